@@ -1,0 +1,1 @@
+"""OptiClear: make free-form photonic layouts pass width and spacing rules."""

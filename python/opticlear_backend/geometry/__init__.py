@@ -1,0 +1,1 @@
+"""Conversions between regions, edge arrays and masks."""

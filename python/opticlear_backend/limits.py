@@ -1,0 +1,20 @@
+"""The parts of a layout that a run must not move."""
+
+from dataclasses import dataclass, field
+
+import klayout.db as db
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Areas in the source's database units.
+
+    Attributes:
+        keep: Nothing changes inside this area.
+        pins: Pin shapes. The waveguide keeps its position and width at each.
+        within: Nothing changes outside this box, and only violations that touch it count.
+    """
+
+    keep: db.Region = field(default_factory=db.Region)
+    pins: db.Region = field(default_factory=db.Region)
+    within: db.Box | None = None

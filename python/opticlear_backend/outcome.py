@@ -1,0 +1,34 @@
+"""What a legalization step hands back, before the verdict."""
+
+from dataclasses import dataclass
+
+import klayout.db as db
+
+
+@dataclass(frozen=True)
+class EngineFigures:
+    """What the engine achieved by itself. Figures of several windows add up.
+
+    Attributes:
+        residual_nm2: The area where the engine's own mask differs from its opening or its closing.
+        repaired_nm2: The area by which the polish and the repair loop then changed the engine's outline.
+    """
+
+    residual_nm2: float = 0.0
+    repaired_nm2: float = 0.0
+
+    def __add__(self, other: "EngineFigures") -> "EngineFigures":
+        return EngineFigures(self.residual_nm2 + other.residual_nm2, self.repaired_nm2 + other.repaired_nm2)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A merged region, and how it was reached. Only a check can say that it is clean.
+
+    Attributes:
+        symmetry: The names of the symmetries that were held.
+    """
+
+    region: db.Region
+    engine: EngineFigures = EngineFigures()
+    symmetry: tuple[str, ...] = ()

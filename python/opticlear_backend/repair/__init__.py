@@ -1,0 +1,1 @@
+"""Local repair: windows around violations, solved on the polygons themselves."""
