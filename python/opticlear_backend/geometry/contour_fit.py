@@ -1,0 +1,208 @@
+"""Fit a polygon with integer vertices to a smooth closed curve.
+
+Rounding a vertex turns its short edges by several degrees, and a long edge cuts a bend short. Either
+can make a legal bend fail the angle rule. So the candidates are the grid points that lie closest to the
+curve, and dynamic programming picks the path through them that costs least in squared distance from the
+curve, vertices, and edges that come too close to an earlier edge of the same bend.
+
+Lengths are in grid steps. Callers are compiled apart from this file, so it calls nothing outside it.
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from .edges import Ring
+
+Curve = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+# Costs are in pixels cubed, like the integral of the squared distance.
+_VERTEX_COST = 10.0
+_VIOLATION_COST = 150.0
+_SAMPLES = 3  # curve points for each candidate
+_LONGEST = 96  # candidates that an edge can span; collinear edges are joined afterwards
+_DETOUR = 1.15  # the curve is at most this much longer than an edge that stands for it
+_BEND = 2.0  # how far along the curve, in rule distances, edges are checked against each other
+
+
+def fit_ring(
+    curve: Curve, pinned: Curve, right: int, top: int, pixel: float, width: float, space: float, cosine: float
+) -> Ring:
+    """The polygon's vertices, which lie between (0, 0) and (`right`, `top`).
+
+    Args:
+        pinned: 1 where the curve runs along the mask's border. The corners there are kept.
+        pixel: The distance between the curve's points.
+        width, space, cosine: The rules' distances, or 0 for none, and the cosine of their angle.
+    """
+    unit = max(pixel, 1.0)
+    points, exact, corner = _candidates(curve, pinned, right, top, round(_SAMPLES * unit / pixel))
+    return _vertices(points, _cheapest_path(points, exact, corner, unit, width, space, cosine))
+
+
+@njit(cache=True, nogil=True)
+def _candidates(curve: Curve, pinned: Curve, right: int, top: int, block: int) -> tuple[Ring, Curve, Indices]:
+    """One grid point for each `block` of the curve, the point it stands for, and whether it is a corner.
+
+    The list starts and ends at a corner, or else where the curve is straightest.
+    """
+    count = len(curve)
+    block = max(1, min(block, count // 8))
+    is_corner = np.zeros(count, np.int64)
+    start, least = 0, math.inf
+    for i in range(count):
+        arm = 1 if pinned[i] else min(6 * block, count // 4)
+        a, b = i - arm, i + arm - count
+        bend = abs(curve[a, 0] + curve[b, 0] - 2 * curve[i, 0]) + abs(
+            curve[a, 1] + curve[b, 1] - 2 * curve[i, 1]
+        )
+        if pinned[i] and (bend > 1e-6 or not pinned[a] or not pinned[b]):
+            is_corner[i], bend = 1, -1.0
+        if bend < least:
+            start, least = i, bend
+
+    points, exact, corner = (
+        np.empty((count + 1, 2), np.int64),
+        np.empty((count + 1, 2)),
+        np.zeros(count + 1, np.int64),
+    )
+    used = 0
+    first = 0
+    while first <= count:
+        # The start and the corners are blocks by themselves.
+        last = first + 1
+        if first > 0 and not is_corner[(start + first) % count]:
+            while last < min(first + block, count) and not is_corner[(start + last) % count]:
+                last += 1
+        chosen, least = 0, math.inf
+        for step in range(first, last):
+            i = (start + step) % count
+            along_x, along_y = (
+                curve[i + 1 - count, 0] - curve[i - 1, 0],
+                curve[i + 1 - count, 1] - curve[i - 1, 1],
+            )
+            off_x, off_y = np.rint(curve[i, 0]) - curve[i, 0], np.rint(curve[i, 1]) - curve[i, 1]
+            off = abs(off_x * along_y - off_y * along_x)
+            if off < least:
+                chosen, least = i, off
+        x, y = min(max(curve[chosen, 0], 0.0), right), min(max(curve[chosen, 1], 0.0), top)
+        if used == 0 or np.rint(x) != points[used - 1, 0] or np.rint(y) != points[used - 1, 1]:
+            points[used, 0], points[used, 1] = np.rint(x), np.rint(y)
+            exact[used, 0], exact[used, 1] = x, y
+            used += 1
+        corner[used - 1] |= is_corner[chosen]
+        first = last
+    return points[:used], exact[:used], corner[:used]
+
+
+@njit(cache=True, nogil=True)
+def _cheapest_path(
+    points: Ring, exact: Curve, corner: Indices, unit: float, width: float, space: float, cosine: float
+) -> Indices:
+    """For each candidate, the one before it on the cheapest path from the first."""
+    count = len(points)
+    arc = np.zeros(count)
+    for j in range(1, count):
+        arc[j] = arc[j - 1] + math.hypot(exact[j, 0] - exact[j - 1, 0], exact[j, 1] - exact[j - 1, 1])
+    reach = _BEND * max(width, space)
+    cost, before = np.zeros(count), np.zeros(count, np.int64)
+    head = np.zeros(count, np.int64)  # where the path leaves its first bend, which its last edges face
+    offer = np.zeros(_LONGEST + 1)
+
+    for j in range(1, count):
+        # Walk back, with running moments of the curve about candidate j.
+        xx = xy = yy = 0.0
+        offers = 0
+        for i in range(j - 1, max(j - _LONGEST, 0) - 1, -1):
+            dx, dy = points[i, 0] - points[j, 0], points[i, 1] - points[j, 1]
+            squared = dx * dx + dy * dy
+            if offers and (arc[j] - arc[i]) ** 2 > _DETOUR**2 * squared + unit * unit:
+                break
+            x, y = exact[i, 0] - points[j, 0], exact[i, 1] - points[j, 1]
+            length = arc[i + 1] - arc[i]
+            xx, xy, yy = xx + x * x * length, xy + x * y * length, yy + y * y * length
+            error = (dy * dy * xx - 2 * dx * dy * xy + dx * dx * yy) / (max(squared, 1) * unit**3)
+            if offers and error > _VIOLATION_COST:
+                break
+            offer[offers] = cost[i] + error + _VERTEX_COST
+            offers += 1
+            if corner[i]:
+                break
+
+        # The rule test is the dear part, so offers take it cheapest first, until none can win.
+        cost[j] = math.inf
+        while True:
+            best = 0
+            for k in range(1, offers):
+                if offer[k] <= offer[best]:
+                    best = k
+            total, i = offer[best], j - 1 - best
+            if total >= cost[j]:
+                break
+            offer[best] = math.inf
+            k = i
+            while k > 0 and total < cost[j]:
+                if arc[i] - arc[k] >= reach:
+                    if arc[count - 1] - arc[j] >= reach:
+                        break
+                    k = min(k, head[k])
+                short = _shortfall(points, before[k], k, i, j, width, space, cosine)
+                if short > 0:
+                    total += _VIOLATION_COST * (1 + 0.1 * short / unit)
+                k = before[k]
+            if total < cost[j]:
+                cost[j], before[j] = total, i
+        head[j] = j if arc[before[j]] < reach else head[before[j]]
+    return before
+
+
+@njit(cache=True, nogil=True)
+def _shortfall(
+    points: Ring, a: int, b: int, c: int, d: int, width: float, space: float, cosine: float
+) -> float:
+    """By how much the edges a→b and c→d are too close, if they meet at less than the rules' angle."""
+    ux, uy = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1]
+    vx, vy = points[d, 0] - points[c, 0], points[d, 1] - points[c, 1]
+    dot = float(ux * vx + uy * vy)
+    if dot >= 0 or dot * dot < cosine * cosine * (ux * ux + uy * uy) * (vx * vx + vy * vy):
+        return 0.0
+    side = ux * (points[c, 1] + points[d, 1] - 2 * points[a, 1]) - uy * (
+        points[c, 0] + points[d, 0] - 2 * points[a, 0]
+    )
+    nearest = min(
+        min(_distance_squared(points, a, c, d), _distance_squared(points, b, c, d)),
+        min(_distance_squared(points, c, a, b), _distance_squared(points, d, a, b)),
+    )
+    return (width if side < 0 else space) - math.sqrt(nearest)
+
+
+@njit(cache=True, nogil=True)
+def _distance_squared(points: Ring, p: int, a: int, b: int) -> float:
+    """From point p to the edge a→b."""
+    x, y = points[p, 0] - points[a, 0], points[p, 1] - points[a, 1]
+    dx, dy = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1]
+    share = min(max((x * dx + y * dy) / max(dx * dx + dy * dy, 1), 0.0), 1.0)
+    return (x - share * dx) ** 2 + (y - share * dy) ** 2
+
+
+@njit(cache=True, nogil=True)
+def _vertices(points: Ring, before: Indices) -> Ring:
+    """The path's points in order, without those that lie on the line through their neighbours."""
+    ring = np.empty((len(points), 2), np.int64)
+    first = len(points)
+    j = len(points) - 1
+    after = j
+    while before[after] > 0:
+        after = before[after]
+    while j > 0:
+        i = before[j]
+        ux, uy = points[j, 0] - points[i, 0], points[j, 1] - points[i, 1]
+        vx, vy = points[after, 0] - points[j, 0], points[after, 1] - points[j, 1]
+        if ux * vy != uy * vx or ux * vx + uy * vy < 0:
+            first -= 1
+            ring[first, 0], ring[first, 1] = points[j, 0], points[j, 1]
+        after, j = j, i
+    return ring[first:]
