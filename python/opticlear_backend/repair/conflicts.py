@@ -1,0 +1,152 @@
+"""Conflicts: violating pairs grouped into the necks, gaps, tips and specks that they describe."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..geometry.compiled import kernel, tiny
+from ..geometry.edges import Box
+from ..geometry.links import Indices, rings, successors
+from ..geometry.outline import Floats
+from ..rules import GridRules
+from .pairs import SPACE, WIDTH, foot, segment, violating_pairs
+
+_LONGEST = 3.5  # rule distances; a longer conflict is cut into pieces
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """One place where material or void is too thin or too small.
+
+    Attributes:
+        material: Whether it is the material that is too thin.
+        spans: Lines x1, y1, x2, y2 across the thin part.
+        places: The middle of each violating pair.
+        throat: The middle of the tightest pair, the direction of the neck there, and its width.
+        small: Whether this is an island or a hole below the minimum area.
+    """
+
+    material: bool
+    spans: Floats
+    places: Floats
+    throat: tuple[float, float, float, float, float]
+    small: bool = False
+
+    @property
+    def box(self) -> Box:
+        return bounds(self.spans.reshape(-1, 2))
+
+
+def bounds(points: NDArray) -> Box:
+    (left, bottom), (right, top) = np.floor(points.min(axis=0)), np.ceil(points.max(axis=0))
+    return int(left), int(bottom), int(right), int(top)
+
+
+def grown(box: Box, distance: float) -> Box:
+    step = round(distance)
+    return box[0] - step, box[1] - step, box[2] + step, box[3] + step
+
+
+def find_conflicts(edges: Floats, rules: GridRules, ignored: Floats) -> list[Conflict]:
+    """Every conflict of the edges, the worst first, less the pairs whose middle is in an `ignored` box."""
+    following = successors(edges)
+    pairs = violating_pairs(edges, rules)
+    pairs = pairs[~_within(pairs[:, 4:].copy(), ignored)]
+    groups = _groups(pairs, following)
+    spans = _spans(edges, pairs, float(rules.width), float(rules.space))
+    order = np.argsort(groups, kind="stable")
+    conflicts = []
+    for members in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1) if len(order) else []:
+        for piece in _pieces(members, pairs[members, 4:], _LONGEST * rules.distance):
+            first, second, kind, missing, x, y = pairs[piece[np.argmax(pairs[piece, 3])]].tolist()
+            dx, dy = _direction(edges[int(first)]) - _direction(edges[int(second)]) + (1e-6, 0)
+            length = float(np.hypot(dx, dy))
+            width = max(0.0, (rules.space if kind == SPACE else rules.width) - missing)
+            throat = (x, y, float(dx) / length, float(dy) / length, width)
+            conflicts.append(Conflict(kind != SPACE, spans[piece].reshape(-1, 4), pairs[piece, 4:], throat))
+    conflicts.sort(key=lambda conflict: (conflict.throat[4], conflict.throat[:2]))
+    return conflicts + _small_rings(edges, following, rules, ignored)
+
+
+def _direction(edge: Floats) -> Floats:
+    step = edge[2:] - edge[:2]
+    return step / np.hypot(*step)
+
+
+def _pieces(members: Indices, places: Floats, longest: float) -> list[Indices]:
+    low, size = places.min(axis=0), np.ptp(places, axis=0) + 1e-6
+    counts = np.ceil(size / longest)
+    if counts.max() == 1:
+        return [members]
+    cells = np.floor((places - low) / size * counts) @ (counts[1], 1)
+    return [members[cells == cell] for cell in np.unique(cells)]
+
+
+def _small_rings(edges: Floats, following: Indices, rules: GridRules, ignored: Floats) -> list[Conflict]:
+    ring, areas = rings(edges, following)
+    conflicts = []
+    for index in np.flatnonzero(np.where(areas > 0, areas < rules.min_area, -areas < rules.min_hole_area)):
+        outline = edges[ring == index]
+        middle = (outline[:, :2].min(axis=0) + outline[:, :2].max(axis=0))[None] / 2
+        if not _within(middle, ignored)[0]:
+            throat = (middle[0, 0], middle[0, 1], 1.0, 0.0, float(np.sqrt(abs(areas[index]))))
+            conflicts.append(Conflict(bool(areas[index] > 0), outline, middle, throat, small=True))
+    return sorted(conflicts, key=lambda conflict: conflict.throat[:2])
+
+
+@kernel
+def _within(points: Floats, boxes: Floats) -> NDArray[np.bool_]:
+    found = np.zeros(len(points), np.bool_)
+    for i in range(len(points)):
+        for k in range(len(boxes)):
+            if boxes[k, 0] <= points[i, 0] <= boxes[k, 2] and boxes[k, 1] <= points[i, 1] <= boxes[k, 3]:
+                found[i] = True
+                break
+    return found
+
+
+@tiny
+def _root(parents: Indices, i: int) -> int:
+    while parents[i] != i:
+        parents[i] = parents[parents[i]]
+        i = parents[i]
+    return i
+
+
+@kernel
+def _groups(pairs: Floats, following: Indices) -> Indices:
+    """Label the pairs. Pairs of one kind belong together if they share an edge or their edges meet."""
+    count = len(following)
+    parents = np.arange(2 * count)
+    involved = np.zeros(2 * count, np.bool_)
+    groups = np.empty(len(pairs), np.int64)
+    for k in range(len(pairs)):
+        base = count if pairs[k, 2] == SPACE else 0
+        a, b = base + int(pairs[k, 0]), base + int(pairs[k, 1])
+        involved[a] = involved[b] = True
+        parents[_root(parents, a)] = _root(parents, b)
+        groups[k] = a
+    for base in (0, count):
+        for i in range(count):
+            if following[i] >= 0 and involved[base + i] and involved[base + following[i]]:
+                parents[_root(parents, base + i)] = _root(parents, base + following[i])
+    for k in range(len(pairs)):
+        groups[k] = _root(parents, groups[k])
+    return groups
+
+
+@kernel
+def _spans(edges: Floats, pairs: Floats, width: float, space: float) -> Floats:
+    """For each pair, the line from each end to the other edge. A line that is long enough shrinks to the place."""
+    spans = np.empty((len(pairs), 4, 4))
+    for k in range(len(pairs)):
+        limit = (width if pairs[k, 2] == WIDTH else space) + 1
+        for end in range(4):
+            own, other = int(pairs[k, end // 2]), int(pairs[k, 1 - end // 2])
+            x, y = edges[own, 2 * (end % 2)], edges[own, 2 * (end % 2) + 1]
+            squared, px, py = foot(x, y, segment(edges, other))
+            if squared > limit * limit:
+                x, y, px, py = pairs[k, 4], pairs[k, 5], pairs[k, 4], pairs[k, 5]
+            spans[k, end, 0], spans[k, end, 1], spans[k, end, 2], spans[k, end, 3] = x, y, px, py
+    return spans

@@ -1,0 +1,143 @@
+"""A site: the few hundred nanometres around one conflict, where outlines are tried and polished."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry.edges import Box
+from ..geometry.graft import graft
+from ..geometry.links import index_by_start, rings, shared, successors
+from ..geometry.outline import OFF_X, OFF_Y, Floats, Outline, area_between
+from ..rules import GridRules
+from .anneal import Schedule, anneal, load, unload
+from .chain import ALONG_X, CROSSING, HALF, HIDDEN, STATE, STEPS, VERTEX, Chain
+from .pairs import pair_rule
+
+IDENTITY = np.array([[1.0, 0, 0, 1, 0, 0]])
+_TUNED_RULE = 70  # costs and steps are stated for this rule, and scale with the one in use
+PERIMETER = 0.4  # nm² per nm of outline: enough that a sawtooth never pays
+FEE = 4.0  # nm² per edge that the target does not have
+_FAULT = 60.0  # nm² per nm of violation, when trials are compared
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One outline of a site: its changeable edges, their cost, and their penalty (0 if legal)."""
+
+    edges: Floats
+    cost: float
+    penalty: float
+    score: float
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        return self.penalty > 0, self.score
+
+
+@dataclass(frozen=True)
+class Site:
+    """All in coordinates whose origin is the corner of the outlines' box.
+
+    Attributes:
+        outline: The outline as it stands.
+        fixed: Those of its edges that must stay.
+        target: The outline to stay close to.
+        keep: The area in which nothing may change.
+        zone: The box in which vertices may move.
+        pending: See `Chain.pending`.
+        maps: The symmetries to hold. See `anneal`.
+    """
+
+    rules: GridRules
+    outline: Outline
+    fixed: Floats
+    target: Outline
+    keep: Outline
+    zone: Box
+    pending: Floats
+    maps: Floats
+
+
+class Bench:
+    """Polishes and compares outlines of one site."""
+
+    def __init__(self, site: Site, seed: int = 0) -> None:
+        self.site = site
+        self.seed = seed
+        self.unit = min(site.rules.width, site.rules.space) / _TUNED_RULE
+        self.pitch = float(round(self.unit)) if self.unit > 0.5 else 1 / round(1 / self.unit)
+        self.rows = site.target.rows(self.pitch)[0]
+        self.originals = site.target.edges
+        self.table = index_by_start(self.originals)
+        self.loose = self._loose(site.outline.edges)
+
+    def _loose(self, edges: Floats) -> Floats:
+        return edges[~shared(edges, self.site.fixed)]
+
+    def whole(self, loose: Floats) -> Outline:
+        return self.site.outline.with_edges(np.concatenate([loose, self.site.fixed]))
+
+    def changed_area(self, loose: Floats) -> float:
+        rows = self.whole(loose).rows(self.pitch)[0]
+        return area_between(rows, self.rows, float(self.site.outline.box[2]), self.pitch)
+
+    def grafted(self, loose: Floats, zone: Floats, inner: Outline) -> Floats | None:
+        """The changeable edges after a graft, or None if it would disturb a fixed one."""
+        edges = graft(self.whole(loose), zone, inner, self.site.rules.grid)
+        return self._loose(edges) if shared(self.site.fixed, edges).all() else None
+
+    def without_rings(self, loose: Floats, share: float) -> Floats:
+        """Drop the islands and holes that have less than `share` of the least legal area."""
+        rules = self.site.rules
+        ring, areas = rings(loose, successors(loose))
+        least = np.where(areas > 0, max(rules.width**2, rules.min_area), max(rules.space**2, rules.min_hole_area))
+        return loose[~np.append(np.abs(areas) < share * least, False)[ring]]
+
+    def polish(self, loose: Floats, schedule: Schedule) -> Trial | None:
+        """Anneal the changeable edges. None if the outcome overlaps itself or alters the kept area."""
+        chain = self._chain(loose)
+        anneal(chain, schedule, self.site.maps)
+        edges = unload(chain) if schedule.sweeps else loose
+        cost, penalty = float(chain.state["cost"][0]), float(chain.state["penalty"][0])
+        if schedule.sweeps and not (self.whole(edges).rows(self.pitch)[1] and self._keeps(edges)):
+            return None
+        fault = min(penalty, CROSSING / 100 + penalty % CROSSING)
+        return Trial(edges, cost, penalty, cost + _FAULT * self.unit**2 * fault / STEPS)
+
+    def _keeps(self, loose: Floats) -> bool:
+        keep = self.site.keep
+        if not len(keep.edges):
+            return True
+        if any(keep.winding(x + 0.01 * OFF_X, y + 0.01 * OFF_Y) for x, y in loose[:, :2].tolist()):
+            return False
+        # No changeable edge meets the fence, so it is enough that no post of it has been swept over.
+        after, (_, _, right, top) = self.whole(loose), keep.box
+        posts = keep.edges[:, :2] + (0.01 * OFF_X, 0.01 * OFF_Y)
+        return all(
+            after.winding(x, y) == self.site.outline.winding(x, y)
+            for x, y in posts.tolist()
+            if 0 < x < right and 0 < y < top
+        )
+
+    def _chain(self, loose: Floats) -> Chain:
+        site, rules = self.site, self.site.rules
+        edges = np.concatenate([loose, site.fixed])
+        size = (3 * len(loose) + 2 * len(site.fixed) + 2 * len(site.keep.edges) + 128) & -32
+        self.seed += 1
+        state = np.zeros(1, STATE)
+        state[0] = (
+            *pair_rule(rules),
+            *(rules.min_area, rules.min_hole_area, rules.grid),
+            *(self.unit, self.pitch, PERIMETER * self.unit, FEE * self.unit**2, 1.0, 0.0, 0.0),
+            *site.zone,
+            *(0, -1, self.seed * 1_000_003),
+        )
+        lanes = np.zeros((5, size), np.float32)
+        lanes[ALONG_X], lanes[HALF] = 1, HIDDEN
+        near = np.zeros(size, np.uint8)
+        chain = Chain(
+            *(state, np.zeros(size, VERTEX), lanes, near, near.view(np.uint64), np.zeros(len(edges))),
+            *(self.rows, self.originals, self.table, site.pending, np.zeros((4, 2)), np.zeros(3)),
+        )
+        load(chain, edges, np.arange(len(edges)) < len(loose), site.keep.edges)
+        return chain
