@@ -88,7 +88,8 @@ def machine() -> str:
     lines = info.read_text().splitlines() if info.exists() else []
     names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
     processor = names[0] if names else platform.machine()
-    return f"Measured on {cores()} cores of {processor}, {platform.system()}, Python {platform.python_version()}."
+    software = f"{platform.system()}, Python {platform.python_version()}"
+    return f"Measured on {cores()} cores of {processor}, {software}."
 
 
 def note(text: str) -> None:

@@ -59,11 +59,6 @@ class Bits:
     def height(self) -> int:
         return self.words.shape[1]
 
-    @property
-    def last_strip(self) -> np.uint64:
-        """The bits of the last strip's words that are pixels."""
-        return np.uint64(2**64 - 1 >> -self.width % 64)
-
     def count(self) -> int:
         return _count(self.words.ravel())
 
@@ -94,7 +89,7 @@ class Bits:
 
     def __invert__(self) -> "Bits":
         words = ~self.words
-        words[-1:] &= self.last_strip
+        words[-1:] &= np.uint64((2**64 - 1) >> (-self.width % 64))
         return Bits(words, self.width)
 
 
