@@ -1,0 +1,117 @@
+"""Tell true reports from those that only rounding made.
+
+KLayout checks merged polygons. Where drawn edges cross, the merge rounds the crossing to the grid, which
+tilts and shifts the edges that end there. Following Zhou et al., "OptiClear", each report is traced back to
+the drawn edges, and is discarded only if those meet at the angle limit or more, or keep the distance.
+"""
+
+import math
+from collections.abc import Iterable
+from functools import cached_property
+
+import klayout.db as db
+
+from ..io.outline import as_drawn
+from ..rules import GridRules
+from .violation import Kind, Violation
+
+Segment = tuple[int, int, int, int]
+
+_DRIFT = 1.5  # database units that two roundings, of a crossing and of a marker's end, can add up to
+
+
+def revalidate(
+    violations: Iterable[Violation], drawn: db.Region, rules: GridRules
+) -> tuple[list[Violation], list[Violation]]:
+    """Split reports into the true and the discarded. One that cannot be traced is true.
+
+    Args:
+        violations: Raw reports on `drawn`.
+        drawn: The layer's shapes, unmerged.
+        rules: The rules that were checked.
+    """
+    tracer = _Tracer(drawn)
+    true: list[Violation] = []
+    discarded: list[Violation] = []
+    for violation in violations:
+        distance = rules.width if violation.kind is Kind.WIDTH else rules.space
+        holds = violation.pair is None or tracer.confirms(violation.pair, distance, rules.angle)
+        (true if holds else discarded).append(violation)
+    return true, discarded
+
+
+class _Tracer:
+    def __init__(self, drawn: db.Region) -> None:
+        self._drawn = drawn
+
+    @cached_property
+    def _edges(self) -> db.Shapes:
+        edges = db.Shapes()
+        edges.insert(as_drawn(self._drawn).edges())
+        return edges
+
+    @cached_property
+    def _twisted(self) -> db.Shapes:
+        """The parts of self-crossing polygons, where an edge's direction does not tell the material's side."""
+        parts = db.Shapes()
+        parts.insert(as_drawn(self._drawn).strange_polygon_check())
+        return parts
+
+    def confirms(self, pair: db.EdgePair, distance: int, angle: float) -> bool:
+        first, second = _segment(pair.first), _segment(pair.second)
+        doubt = _angle_doubt(first) + _angle_doubt(second)
+        if doubt < angle and _breaks(first, second, distance - 2 * _DRIFT, angle - doubt):
+            return True  # by more than rounding can explain
+        firsts, seconds = self._origins(pair.first), self._origins(pair.second)
+        return (
+            not (firsts and seconds)
+            or any(_breaks(a, b, distance, angle) for a in firsts for b in seconds)
+            or any(True for _ in self._twisted.each_touching(pair.bbox().enlarged(2)))
+        )
+
+    def _origins(self, edge: db.Edge) -> list[Segment]:
+        """Every drawn edge that `edge` may be a part of. KLayout can join parts of several in one marker."""
+        marker = _segment(edge)
+        nearby = (_segment(shape.edge) for shape in self._edges.each_touching(edge.bbox().enlarged(2)))
+        return [segment for segment in nearby if _length(segment) and _gap(marker, segment) <= _DRIFT]
+
+
+def _breaks(a: Segment, b: Segment, distance: float, angle: float) -> bool:
+    opposition = -((a[2] - a[0]) * (b[2] - b[0]) + (a[3] - a[1]) * (b[3] - b[1])) / (_length(a) * _length(b))
+    return opposition > math.cos(math.radians(angle)) + 1e-12 and _gap(a, b) < distance
+
+
+def _segment(edge: db.Edge) -> Segment:
+    return edge.x1, edge.y1, edge.x2, edge.y2
+
+
+def _length(a: Segment) -> float:
+    return math.hypot(a[2] - a[0], a[3] - a[1])
+
+
+def _angle_doubt(a: Segment) -> float:
+    """By how many degrees rounding its ends may have turned a segment."""
+    length = _length(a)
+    return math.degrees(math.asin(2 * _DRIFT / length)) if length > 2 * _DRIFT else 180.0
+
+
+def _gap(a: Segment, b: Segment) -> float:
+    """The least distance between two segments."""
+    if _side(a, b[0], b[1]) * _side(a, b[2], b[3]) < 0 and _side(b, a[0], a[1]) * _side(b, a[2], a[3]) < 0:
+        return 0.0
+    return min(_reach(a, b[0], b[1]), _reach(a, b[2], b[3]), _reach(b, a[0], a[1]), _reach(b, a[2], a[3]))
+
+
+def _side(a: Segment, x: int, y: int) -> int:
+    return (a[2] - a[0]) * (y - a[1]) - (a[3] - a[1]) * (x - a[0])
+
+
+def _reach(a: Segment, x: int, y: int) -> float:
+    """The distance from a segment to a point."""
+    dx, dy = a[2] - a[0], a[3] - a[1]
+    along = dx * (x - a[0]) + dy * (y - a[1])
+    if along <= 0:
+        return math.hypot(x - a[0], y - a[1])
+    if along >= dx * dx + dy * dy:
+        return math.hypot(x - a[2], y - a[3])
+    return abs(_side(a, x, y)) / math.hypot(dx, dy)

@@ -1,0 +1,1 @@
+"""Reading and writing: layouts, density arrays, and output that is whole or absent."""

@@ -1,0 +1,59 @@
+"""From a layer as it was drawn to the outline that it stands for."""
+
+import klayout.db as db
+
+_MAX_MERGES = 8
+
+
+def plain_copy(region: db.Region) -> db.Region:
+    """The same polygons, flat, without properties, and with KLayout's default way of merging.
+
+    Properties would keep touching shapes apart in a merge, which no foundry's deck does.
+    """
+    copy = db.Region()
+    copy.insert(region)
+    copy.remove_properties()
+    return copy
+
+
+def as_drawn(region: db.Region) -> db.Region:
+    """A copy on which filters and `edges` see each polygon as it is, unmerged."""
+    copy = plain_copy(region)
+    copy.merged_semantics = False
+    return copy
+
+
+def same_polygons(first: db.Region, second: db.Region) -> bool:
+    """Whether both hold the same polygons, vertex for vertex."""
+    return first.count() == second.count() and sorted(first.each()) == sorted(second.each())
+
+
+def clean_outline(drawn: db.Region) -> db.Region:
+    """The merged equivalent of any drawn layer.
+
+    Overlaps, shared edges, cut lines and shapes without area disappear. Both lobes of a self-crossing
+    polygon are material. Corners that touch at a point stay, in one polygon, for the check to find.
+
+    Rounding a crossing to the grid can make edges cross anew, so the merge repeats until it changes nothing.
+    """
+    merged = plain_copy(_without_slivers(drawn)).merged()
+    for _ in range(_MAX_MERGES):
+        again = plain_copy(merged).merged()
+        if same_polygons(merged, again):
+            break
+        merged = again
+    return merged
+
+
+def _without_slivers(drawn: db.Region) -> db.Region:
+    """Drop what covers nothing: in a merge it would still put a rounded vertex on each edge that it crosses."""
+    shapes = as_drawn(drawn)
+    suspects = shapes.with_area(0, 1, False)
+    if suspects.is_empty():
+        return shapes
+    solid = plain_copy(shapes.with_area(0, 1, True))
+    for polygon in suspects.each():
+        # The lobes of a bow tie cancel in its signed area.
+        if db.EdgeProcessor().simple_merge_p2p([polygon], False, False):
+            solid.insert(polygon)
+    return solid
