@@ -1,0 +1,206 @@
+"""D, the differentiable engine of Zhou et al.
+
+The mask is M = (tanh(η·φ) + 1) / 2 for a smooth level set φ that starts from the source M₀. With the
+residual r = Open(M) - Close(M), Adam minimizes the augmented Lagrangian ‖M - M₀‖² + λ·r + ρ‖r‖², and each
+pixel's multiplier grows by ρ·r after every step.
+
+The steps are spent from coarse to fine, and only near pixels that opening or closing would change. The
+gradient of a minimum reaches one pixel, so a coarse grid settles the topology in far fewer steps as well as
+cheaper ones. docs/operators.md lists the departures from the paper.
+"""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..morphology.binary import Cpu
+from ..morphology.bits import Bits, Mask
+from ..morphology.device import on_either
+from ..options import Options
+from ..progress import Progress, silent
+from . import EngineResult
+from .diff_cpu import CpuDescent
+from .diff_grid import Grid
+from .diff_problem import Descent, Field, Problem
+from .rule import residual
+
+_STAGE = "legalize mask"
+_SHORTFALL = 0.5  # a disc of whole cells is narrower than its diameter by about this many cells
+_SLIVER = 0.02  # a residual shallower than this share of the kernel, or than one pixel, comes from the pixels
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The paper's values.
+
+    Attributes:
+        steps: The most Adam steps to take, over all grids.
+        sharpness: η.
+        penalty: ρ.
+        distortion: The weight of ‖M - M₀‖². At 0 nothing holds the mask to its source.
+    """
+
+    steps: int = 600
+    rate: float = 0.1
+    sharpness: float = 20.0
+    penalty: float = 0.2
+    distortion: float = 1.0
+
+
+class Step(NamedTuple):
+    """‖M - M₀‖² and Σ|r| of the gray mask before an Adam step, counted from 1. Both are areas in pixels."""
+
+    step: int
+    distortion: float
+    residual: float
+
+
+@dataclass(frozen=True)
+class _Stage:
+    """A share of the steps, on a grid with `cells` cells across the smaller kernel.
+
+    Attributes:
+        blur: The level set's smoothing, as a share of the smaller kernel.
+        gain: φ where the mask is solid. With a small one, whole features can fade in and out.
+        grayness: The weight of ΣM(1 - M) at the first step. It rises to 1, where gray has no advantage left.
+        anneal: The share of the stage's steps over which the rate falls to nothing.
+        reach: How many kernels from a conflict the mask may change. 0 keeps the last stage's area.
+        force: What the multipliers gain at the start.
+    """
+
+    share: float
+    cells: float
+    blur: float
+    gain: float
+    grayness: float
+    anneal: float
+    reach: float
+    force: float = 0.0
+
+
+_STAGES = (
+    _Stage(share=6 / 12, cells=12.5, blur=0.08, gain=0.15, grayness=0, anneal=0.5, reach=0.9),
+    _Stage(share=2 / 12, cells=24.9, blur=0.1, gain=0.4, grayness=1, anneal=1, reach=0),
+    _Stage(share=2 / 12, cells=24.9, blur=0.12, gain=0.3, grayness=1, anneal=1, reach=0.9, force=3),
+    _Stage(share=2 / 12, cells=24.9, blur=0.14, gain=0.2, grayness=1, anneal=1, reach=1.5, force=10),
+)
+
+
+def legalize_mask(
+    mask: Mask,
+    width_kernel: float,
+    space_kernel: float,
+    options: Options,
+    progress: Progress = silent,
+    settings: Settings = Settings(),  # noqa: B008
+    history: list[Step] | None = None,
+) -> EngineResult:
+    """Run D with kernels of these diameters in pixels. A `history` list receives each `Step`.
+
+    The result is the sign of the level set, with no clean-up after it. Several threads may call this at
+    once, and the number of threads never changes the result.
+    """
+    source = np.ascontiguousarray(mask, np.bool_)
+
+    def run(descent: Callable[[Problem], Descent]) -> EngineResult:
+        if history is not None:
+            del history[recorded:]  # an attempt that ran out of GPU memory
+        return _Run(source, width_kernel, space_kernel, options, progress, settings, history).solve(descent)
+
+    def on_cpu() -> EngineResult:
+        with ThreadPoolExecutor(options.workers) as pool:
+            return run(lambda problem: CpuDescent(problem, pool if options.workers > 1 else None))
+
+    def on_gpu(device: str) -> EngineResult:
+        from .diff_torch import TorchDescent
+
+        return run(lambda problem: TorchDescent(problem, device))
+
+    recorded = len(history or ())
+    return on_either(options.device, on_cpu, on_gpu)
+
+
+class _Run:
+    """The mask and the multipliers, as they pass from stage to stage."""
+
+    def __init__(
+        self,
+        source: Mask,
+        width_kernel: float,
+        space_kernel: float,
+        options: Options,
+        progress: Progress,
+        settings: Settings,
+        history: list[Step] | None,
+    ) -> None:
+        self.source, self.mask = source, source.copy()
+        self.kernels = width_kernel, space_kernel
+        self.cpu = Cpu(options.workers)
+        self.progress, self.settings, self.history = progress, settings, history
+        self.done = 0
+        self.multipliers: tuple[Grid, Field] | None = None
+
+    def solve(self, descent: Callable[[Problem], Descent]) -> EngineResult:
+        spent = 0.0
+        for stage in _STAGES:
+            if stage.reach:
+                conflicts = self._conflicts()
+                if not conflicts.count():
+                    break
+                zone = self.cpu.dilate(conflicts, 2 * stage.reach * max(self.kernels))
+            spent += stage.share
+            self._descend(stage, round(spent * self.settings.steps) - self.done, zone, descent)
+        self.progress(_STAGE, self.settings.steps, self.settings.steps)
+        return EngineResult(
+            self.mask, residual(Bits.pack(self.mask, self.cpu.workers), *self.kernels, self.cpu)
+        )
+
+    def _conflicts(self) -> Bits:
+        """The material and the void that no disc of their kernel comes close to."""
+        cpu, bits = self.cpu, Bits.pack(self.mask, self.cpu.workers)
+        conflicts = Bits.zeros(*self.mask.shape)
+        for phase, kernel in zip((bits, ~bits), self.kernels, strict=True):
+            covered = cpu.dilate(cpu.erode(phase, kernel), kernel)
+            conflicts |= phase & ~cpu.dilate(covered, 2 * max(1, round(_SLIVER * kernel)))
+        return conflicts
+
+    def _descend(self, stage: _Stage, steps: int, zone: Bits, start: Callable[[Problem], Descent]) -> None:
+        settings, smaller, workers = self.settings, min(self.kernels), self.cpu.workers
+        pitch = max(1.0, smaller / (stage.cells - _SHORTFALL))
+        width_kernel, space_kernel = (kernel / pitch + _SHORTFALL * (pitch > 1) for kernel in self.kernels)
+        # The blur carries a change a little beyond the parameters that are free.
+        redrawn = self.cpu.dilate(zone, 4 * stage.blur * smaller).unpack(workers)
+        grid = Grid.around(redrawn, math.ceil(max(self.kernels)), pitch)
+        carried = grid.sample(*self.multipliers) if self.multipliers else np.zeros(grid.shape, np.float32)
+        descent = start(
+            Problem(
+                start=2 * grid.coverage(self.mask) - 1,
+                source=grid.coverage(self.source),
+                multipliers=carried - np.float32(stage.force),
+                free=grid.coverage(zone.unpack(workers)) > 0,
+                width_kernel=width_kernel,
+                space_kernel=space_kernel,
+                blur=stage.blur * smaller / pitch,
+                steepness=settings.sharpness * stage.gain,
+                penalty=settings.penalty,
+                distortion=settings.distortion,
+            )
+        )
+        if self.history is not None:
+            changed = self.mask ^ self.source
+            elsewhere = np.count_nonzero(changed) - np.count_nonzero(grid.crop(changed))
+        for step in range(steps):
+            self.progress(_STAGE, self.done, settings.steps)
+            left = 1 - step / steps
+            descent.step(settings.rate * min(1, left / stage.anneal), 1 - left * (1 - stage.grayness))
+            self.done += 1
+            if self.history is not None:
+                distortion, illegal = descent.figures()
+                self.history.append(Step(self.done, elsewhere + distortion * pitch**2, illegal * pitch**2))
+        level, multipliers = descent.finish()
+        self.multipliers = grid, multipliers
+        grid.draw(level, redrawn, self.mask)
