@@ -51,7 +51,7 @@ def run_packed(
         result = legalize_mask(bits.unpack(options.workers), width_kernel, space_kernel, options, progress)
         return Bits.pack(result.mask, options.workers), result.residual_px
 
-    from ..morphology.binary import Cpu
+    from ..morphology.device import on_device
     from .rule import legalize
 
-    return legalize(bits, width_kernel, space_kernel, Cpu(options.workers), progress)
+    return on_device(options, lambda backend: legalize(bits, width_kernel, space_kernel, backend, progress))

@@ -9,6 +9,7 @@ from ..options import Options
 from ..progress import Progress, silent
 from ..rules import GridRules
 from . import run_packed
+from .kernel import check_sizes
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ def draft(
         width_kernel, space_kernel: The diameters of the discs that must fit the material and the void.
         rules: If given, vertices are chosen to suit these rules, on their grid counted from the box's corner.
     """
+    check_sizes(box, pixel, width_kernel, space_kernel)
     frame = Frame(box, pixel)
     mask = rasterize(edges, frame)
     mask, residual = run_packed(mask, width_kernel / pixel, space_kernel / pixel, options, progress)

@@ -7,6 +7,10 @@ since closing builds necks that opening cuts again. So R first makes thin parts 
 2. Dilate the material's skeleton with the kernel, which thickens weak bridges.
 3. Do the same for the void, once, which widens gaps. Open and close after each update.
 4. Repeat step 2 alone until the mask is stationary.
+
+A stationary mask can still have two cusps that face each other across a short, narrow gap: opening
+blunts them, closing sharpens them again, and no skeleton reaches them. We add one thing to the published
+steps, and put the kernel on such cusps, which bridges the gap.
 """
 
 import math
@@ -15,8 +19,9 @@ from ..morphology.backend import Backend, M
 from ..morphology.bits import Bits
 from ..progress import Progress, silent
 
-_STAGE = "Legalizing the mask"
+_STAGE = "legalize mask"
 _SMALL = 0.42  # the small kernel as a share of the kernel: a half, less a margin
+_CUSP = 0.04  # slivers thinner than this share of the kernel come from the pixels, and do no harm
 _MAX_REPEATS = 24
 
 
@@ -43,10 +48,13 @@ def legalize(
         progress(_STAGE, 2 + repeat, 0)
         if not backend.count(unstable):
             break
-        previous, mask = mask, tidy(_thickened(mask, unstable, width_kernel, backend))
-        if not backend.count(mask ^ previous):
-            break
-        unstable = weak(mask, width_kernel)
+        grown = tidy(_thickened(mask, unstable, width_kernel, backend))
+        if not backend.count(grown ^ mask):
+            cusps = backend.erode(unstable, max(_CUSP * width_kernel, 2))
+            if not backend.count(cusps):
+                break
+            grown = tidy(mask | backend.dilate(cusps, width_kernel))
+        mask, unstable = grown, weak(grown, width_kernel)
     return backend.store(mask), backend.count(unstable)
 
 

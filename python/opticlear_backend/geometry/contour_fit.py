@@ -5,7 +5,7 @@ can make a legal bend fail the angle rule. So the candidates are the grid points
 curve, and dynamic programming picks the path through them that costs least in squared distance from the
 curve, vertices, and edges that come too close to an earlier edge of the same bend.
 
-Lengths are in grid steps. Callers are compiled apart from this file, so it calls nothing outside it.
+Lengths are in grid steps.
 """
 
 import math
@@ -22,7 +22,10 @@ Indices = NDArray[np.int64]
 # Costs are in pixels cubed, like the integral of the squared distance.
 _VERTEX_COST = 10.0
 _VIOLATION_COST = 150.0
-_SAMPLES = 3  # curve points for each candidate
+_FUSION_COST = 20.0
+_DISCOUNT = 0.15  # on vertices near a violation in the next attempt: short edges cut a bend less
+_ATTEMPTS = 3
+_SAMPLES = 3  # curve points for each candidate, or a grid step and a half if that is more
 _LONGEST = 96  # candidates that an edge can span; collinear edges are joined afterwards
 _DETOUR = 1.15  # the curve is at most this much longer than an edge that stands for it
 _BEND = 2.0  # how far along the curve, in rule distances, edges are checked against each other
@@ -39,8 +42,14 @@ def fit_ring(
         width, space, cosine: The rules' distances, or 0 for none, and the cosine of their angle.
     """
     unit = max(pixel, 1.0)
-    points, exact, corner = _candidates(curve, pinned, right, top, round(_SAMPLES * unit / pixel))
-    return _vertices(points, _cheapest_path(points, exact, corner, unit, width, space, cosine))
+    points, exact, corner = _candidates(curve, pinned, right, top, max(_SAMPLES, round(1.5 / pixel)))
+    price = np.full(len(points), _VERTEX_COST)
+    paths = []
+    for _ in range(_ATTEMPTS):
+        paths.append(_cheapest_path(points, exact, corner, price, unit, width, space, cosine))
+        if paths[-1][1] == 0:
+            break
+    return _vertices(points, min(paths, key=lambda path: path[1])[0])
 
 
 @njit(cache=True, nogil=True)
@@ -100,9 +109,19 @@ def _candidates(curve: Curve, pinned: Curve, right: int, top: int, block: int) -
 
 @njit(cache=True, nogil=True)
 def _cheapest_path(
-    points: Ring, exact: Curve, corner: Indices, unit: float, width: float, space: float, cosine: float
-) -> Indices:
-    """For each candidate, the one before it on the cheapest path from the first."""
+    points: Ring,
+    exact: Curve,
+    corner: Indices,
+    price: Curve,
+    unit: float,
+    width: float,
+    space: float,
+    cosine: float,
+) -> tuple[Indices, int]:
+    """For each candidate, the one before it on the cheapest path from the first.
+
+    Also returns the number of that path's edges that violate a rule, and lowers `price` around each.
+    """
     count = len(points)
     arc = np.zeros(count)
     for j in range(1, count):
@@ -110,7 +129,8 @@ def _cheapest_path(
     reach = _BEND * max(width, space)
     cost, before = np.zeros(count), np.zeros(count, np.int64)
     head = np.zeros(count, np.int64)  # where the path leaves its first bend, which its last edges face
-    offer = np.zeros(_LONGEST + 1)
+    second = np.zeros(count, np.int64)  # the path's vertex after the start
+    offer, fine = np.zeros(_LONGEST + 1), np.zeros(count)
 
     for j in range(1, count):
         # Walk back, with running moments of the curve about candidate j.
@@ -127,7 +147,7 @@ def _cheapest_path(
             error = (dy * dy * xx - 2 * dx * dy * xy + dx * dx * yy) / (max(squared, 1) * unit**3)
             if offers and error > _VIOLATION_COST:
                 break
-            offer[offers] = cost[i] + error + _VERTEX_COST
+            offer[offers] = cost[i] + error + price[j]
             offers += 1
             if corner[i]:
                 break
@@ -139,10 +159,14 @@ def _cheapest_path(
             for k in range(1, offers):
                 if offer[k] <= offer[best]:
                     best = k
-            total, i = offer[best], j - 1 - best
+            i = j - 1 - best
+            total = bare = offer[best]
             if total >= cost[j]:
                 break
             offer[best] = math.inf
+            closes = j == count - 1 and _fuse(points, i, j, second[i])
+            if closes or _fuse(points, before[i], i, j):
+                total = bare = bare + _FUSION_COST
             k = i
             while k > 0 and total < cost[j]:
                 if arc[i] - arc[k] >= reach:
@@ -154,9 +178,29 @@ def _cheapest_path(
                     total += _VIOLATION_COST * (1 + 0.1 * short / unit)
                 k = before[k]
             if total < cost[j]:
-                cost[j], before[j] = total, i
+                cost[j], before[j], fine[j] = total, i, total - bare
         head[j] = j if arc[before[j]] < reach else head[before[j]]
-    return before
+        second[j] = j if before[j] == 0 else second[before[j]]
+
+    faults = 0
+    j = count - 1
+    while j > 0:
+        if fine[j]:
+            faults += 1
+            for k in range(count):
+                apart = abs(arc[k] - arc[j])
+                if min(apart, arc[count - 1] - apart) < reach:
+                    price[k] *= _DISCOUNT
+        j = before[j]
+    return before, faults
+
+
+@njit(cache=True, nogil=True)
+def _fuse(points: Ring, a: int, b: int, c: int) -> bool:
+    """Whether a→b→c bends so little that KLayout 0.30 may check it as one edge, with a new direction."""
+    ux, uy = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1]
+    vx, vy = points[c, 0] - points[b, 0], points[c, 1] - points[b, 1]
+    return 0 < float(ux * vy - uy * vx) ** 2 < min(ux * ux + uy * uy, vx * vx + vy * vy)
 
 
 @njit(cache=True, nogil=True)

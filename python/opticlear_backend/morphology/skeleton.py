@@ -51,7 +51,7 @@ def _thin(pair: Words, due: NDArray[np.int64], rounds: int) -> None:
             for tile in range(1, due.shape[1] - 1):
                 if due[strip, tile] < number:
                     continue
-                start = uint64(strip) * pitch + uint64((tile - 1) * _TILE + 1)
+                start = uint64(strip * pair.shape[2] + (tile - 1) * _TILE + 1)
                 changed = uint64(0)
                 for offset in range(uint64(_TILE)):
                     i = start + offset
