@@ -1,8 +1,9 @@
 """Tell true reports from those that only rounding made.
 
 KLayout checks merged polygons. Where drawn edges cross, the merge rounds the crossing to the grid, which
-tilts and shifts the edges that end there. Following Zhou et al., "OptiClear", each report is traced back to
-the drawn edges, and is discarded only if those meet at the angle limit or more, or keep the distance.
+tilts and shifts the edges that end there, and the space check fuses nearly collinear edges. Following Zhou
+et al., "OptiClear", each report is traced back to the drawn edges, and is discarded only if those meet at the
+angle limit or more, or keep the distance.
 """
 
 import math
@@ -73,7 +74,10 @@ class _Tracer:
         """Every drawn edge that `edge` may be a part of. KLayout can join parts of several in one marker."""
         marker = _segment(edge)
         nearby = (_segment(shape.edge) for shape in self._edges.each_touching(edge.bbox().enlarged(2)))
-        return [segment for segment in nearby if _length(segment) and _gap(marker, segment) <= _DRIFT]
+        origins = [segment for segment in nearby if _length(segment) and _gap(marker, segment) <= _DRIFT]
+        ends = marker[:2], marker[2:]
+        traced = all(any(_reach(origin, *end) <= _DRIFT for origin in origins) for end in ends)
+        return origins if traced else []
 
 
 def _breaks(a: Segment, b: Segment, distance: float, angle: float) -> bool:

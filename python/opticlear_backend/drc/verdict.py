@@ -1,65 +1,66 @@
 """KLayout's verdict on a flat layer, at a cost that follows the violations.
 
-KLayout's counts differ between versions, and between a layer as drawn and merged, because they shield, join
-and cut edge pairs differently. All of them start from the same close pairs of facing edges, which one fast
-pass finds. The slow `Region.space_check` then runs only where that pass found something, to give the count
-that a user would see, and where merging rounds an edge.
+KLayout's counts differ between versions, and between a layer as drawn and merged, because they shield, fuse
+and cut edges differently. All of them start from close pairs of facing edges or chords, which one fast pass
+finds. On a large layer the slow `Region.space_check` then runs only where that pass found something, and
+where merging rounds an edge.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import klayout.db as db
 import numpy as np
 
 from ..geometry.edges import edges_of
-from ..io.outline import clean_outline, plain_copy
+from ..io.outline import clean_outline, plain_copy, same_polygons
 from ..rules import GridRules
 from .seams import seams
 from .violation import Kind, Violation, of_pairs, of_polygons
 
 _EUCLIDEAN = db.Metrics.Euclidian
-_MAX_REMERGED_VERTICES = 20_000_000
-_LARGE_POLYGON = 500  # vertices
+
+# The space check's work, in vertices merged: up to the first it is run whole, and past the second not to count.
+QUICK_WORK = 100_000
+_ENDLESS_WORK = 20_000_000
 
 
 def close_pairs(merged: db.Region, rules: GridRules) -> tuple[db.EdgePairs, db.EdgePairs]:
-    """Every pair of facing edges that is too close through material, and through void, shielded or not."""
-    width = merged.width_check(rules.width, False, _EUCLIDEAN, rules.angle, None, None, False)
-    edges = merged.edges()
-    edges.merged_semantics = False
-    return width, edges.space_check(rules.space, False, _EUCLIDEAN, rules.angle)
+    """Every pair that some KLayout check could report: too close through material, and through void."""
+    edges = _outline(merged)
+    return _close_widths(merged, rules), _close_edges(edges, rules) + _close_chords(edges, rules)
 
 
 def check_merged(merged: db.Region, rules: GridRules) -> list[Violation]:
-    """All that is wrong with a merged region, in one fast pass. It lists more pairs than `check` counts."""
+    """All that could be wrong with a merged region, in one fast pass. It lists more than `check` counts."""
     width, space = close_pairs(merged, rules)
     return of_pairs(Kind.WIDTH, width) + of_pairs(Kind.SPACE, space) + _small_areas(merged, rules)
 
 
-def check(region: db.Region, rules: GridRules, as_drawn: bool = True) -> list[Violation]:
-    """KLayout's raw reports on the merged layer, and on each further place that it would flag in some way.
+def check(region: db.Region, rules: GridRules, everywhere: bool = False) -> list[Violation]:
+    """KLayout's raw reports on the merged layer or, if there are none, those of any other way to check it.
+
+    The other ways are those of older versions, and the check of the shapes as drawn. So the list is empty
+    only if all of them pass.
 
     Args:
         region: The layer, merged or not.
         rules: The rules. For the grid, see `off_grid`.
-        as_drawn: Also look for what KLayout reports only on unmerged shapes. Calling a layer clean needs this.
+        everywhere: Always add the places that only the other ways flag. A caller that goes on to ignore
+            some of the reports needs this.
     """
     drawn = plain_copy(region)
     merged = drawn.merged()
-    close_width, close_space = close_pairs(merged, rules)
-    width: list[Violation] = []
-    space: list[Violation] = []
-    if not close_width.is_empty():
-        width = of_pairs(Kind.WIDTH, merged.width_check(rules.width, False, _EUCLIDEAN, rules.angle))
-        width += _further(width, close_width, Kind.WIDTH, rules)
-    if not close_space.is_empty():
-        space = of_pairs(Kind.SPACE, _counted_space(merged, close_space, rules))
-        space += _further(space, close_space, Kind.SPACE, rules)
-    if as_drawn and (rounded := seams(drawn, merged)):
-        space += _further(space, _space_near(drawn, rounded, rules), Kind.SPACE, rules)
-        if unsettled := seams(merged, plain_copy(merged).merged()):
-            space += _further(space, _space_near(merged, unsettled, rules), Kind.SPACE, rules)
-    return width + space + _small_areas(merged, rules)
+    edges = _outline(merged)
+    close = _close_edges(edges, rules)
+    found = of_pairs(Kind.WIDTH, merged.width_check(rules.width, False, _EUCLIDEAN, rules.angle))
+    found += of_pairs(Kind.SPACE, _counted_space(merged, close + _close_chords(edges, rules), rules))
+    found += _small_areas(merged, rules)
+    if everywhere or not found:
+        for kind, pairs in _other_ways(drawn, merged, edges, close, rules):
+            known = _indexed(each.box.enlarged(rules.distance // 2) for each in found if each.kind is kind)
+            further = [pair for pair in pairs.each() if not _touches(known, pair.bbox())]
+            found += of_pairs(kind, db.EdgePairs(further))
+    return found
 
 
 def off_grid(result: db.Region, source: db.Region, rules: GridRules) -> list[Violation]:
@@ -90,51 +91,94 @@ def _small_areas(merged: db.Region, rules: GridRules) -> list[Violation]:
     return found
 
 
-def _further(known: list[Violation], pairs: db.EdgePairs, kind: Kind, rules: GridRules) -> list[Violation]:
-    """Those of `pairs` that show a place which `known` does not."""
-    index = _indexed(violation.box.enlarged(rules.distance // 2) for violation in known)
-    return of_pairs(kind, db.EdgePairs([pair for pair in pairs.each() if not _touches(index, pair.bbox())]))
+def _outline(merged: db.Region) -> db.Edges:
+    edges = merged.edges()
+    edges.merged_semantics = False
+    return edges
 
 
-def _counted_space(merged: db.Region, close: db.EdgePairs, rules: GridRules) -> db.EdgePairs:
-    """The space reports as KLayout counts them, or the close pairs where counting would take minutes."""
-    involved = _touching(merged, (pair.bbox() for pair in close.each()))
-    if _remerged_vertices(involved, rules.space) > _MAX_REMERGED_VERTICES:
-        return close
-    return db.Region(involved).space_check(rules.space, False, _EUCLIDEAN, rules.angle)
+def _close_widths(merged: db.Region, rules: GridRules) -> db.EdgePairs:
+    return merged.width_check(rules.width, False, _EUCLIDEAN, rules.angle, shielded=False)
 
 
-def _space_near(region: db.Region, places: list[db.Box], rules: GridRules) -> db.EdgePairs:
-    """The reports that `region.space_check` gives around `places`."""
+def _close_edges(edges: db.Edges, rules: GridRules) -> db.EdgePairs:
+    return edges.space_check(rules.space, False, _EUCLIDEAN, rules.angle)
+
+
+def _close_chords(edges: db.Edges, rules: GridRules) -> db.EdgePairs:
+    """The close pairs that appear when runs of nearly collinear edges are fused: see `io.fusing`."""
+    fused = _fused(edges)
+    chords = fused.not_members_of(edges)
+    chords.merged_semantics = False
+    return chords.separation_check(fused, rules.space, False, _EUCLIDEAN, rules.angle)
+
+
+def _fused(edges: db.Edges) -> db.Edges:
+    fused = edges.merged()
+    fused.merged_semantics = False
+    return fused
+
+
+def _counted_space(merged: db.Region, suspects: db.EdgePairs, rules: GridRules) -> db.EdgePairs:
+    """The space reports as KLayout counts them, or the suspects where counting would take many minutes."""
+    if _work_within(QUICK_WORK, merged, rules):
+        return _space(merged, rules)
+    involved = _around(merged, [pair.bbox() for pair in suspects.each()], rules)
+    return _space(involved, rules) if _work_within(_ENDLESS_WORK, involved, rules) else suspects
+
+
+def _other_ways(
+    drawn: db.Region, merged: db.Region, edges: db.Edges, close: db.EdgePairs, rules: GridRules
+) -> Iterator[tuple[Kind, db.EdgePairs]]:
+    yield Kind.WIDTH, _close_widths(merged, rules)
+    yield Kind.SPACE, close
+    if same_polygons(drawn, merged):
+        return
+    # The second merge can round again, and the space check does merge a merged layer again.
+    for shapes, outline in ((drawn, merged), (merged, plain_copy(merged).merged())):
+        if shapes is drawn and _work_within(QUICK_WORK, drawn, rules):
+            yield Kind.SPACE, _space(drawn, rules)
+            continue
+        # A piece has neighbours even if the whole has none, so chords count wherever they are close.
+        places = seams(shapes, outline)
+        if places:
+            cut = _indexed(place.enlarged(1) for place in places)
+            places += [chord.bbox() for chord in _fused(edges).each() if _touches(cut, chord.bbox())]
+        if shapes is drawn:
+            places += [pair.bbox() for pair in _close_chords(edges, rules).each()]
+        # The outer neighbours lack neighbours of their own, so only the reports at the places hold.
+        zones = _indexed(place.enlarged(2) for place in places)
+        reports = _space(_around(shapes, places, rules), rules)
+        yield Kind.SPACE, db.EdgePairs([pair for pair in reports.each() if _touches(zones, pair.bbox())])
+
+
+def _space(region: db.Region, rules: GridRules) -> db.EdgePairs:
+    return region.space_check(rules.space, False, _EUCLIDEAN, rules.angle)
+
+
+def _around(region: db.Region, places: list[db.Box], rules: GridRules) -> db.Region:
+    """The polygons that can have a report at one of `places`, and all that the check merges them with."""
+    if not places:
+        return db.Region()
+    polygons = list(region.each())
     reach = rules.space + 2
-    subjects = _touching(region, (place.enlarged(2 * reach) for place in places))
-    neighbourhood = _touching(region, (subject.bbox().enlarged(reach) for subject in subjects))
-    reports = db.Region(neighbourhood).space_check(rules.space, False, _EUCLIDEAN, rules.angle)
-    # The outer neighbours lack neighbours of their own, so only the reports near the places hold.
-    zones = _indexed(place.enlarged(2) for place in places)
-    return db.EdgePairs([pair for pair in reports.each() if _touches(zones, pair.bbox())])
+    zones = _indexed(place.enlarged(reach) for place in places)
+    subjects = _indexed(box.enlarged(reach) for each in polygons if _touches(zones, box := each.bbox()))
+    return db.Region([polygon for polygon in polygons if _touches(subjects, polygon.bbox())])
 
 
-def _touching(region: db.Region, boxes: Iterable[db.Box]) -> list[db.Polygon]:
-    """The polygons whose bounding box touches one of `boxes`."""
-    index = _indexed(boxes)
-    return [polygon for polygon in region.each() if _touches(index, polygon.bbox())]
-
-
-def _touches(index: db.Shapes, box: db.Box) -> bool:
-    return any(True for _ in index.each_touching(box))
-
-
-def _remerged_vertices(polygons: list[db.Polygon], distance: int) -> int:
-    """The space check's work: it merges each polygon once for each neighbour. Stops counting at the limit."""
-    index = _indexed(polygon.bbox() for polygon in polygons)
-    total = 0
-    for polygon in polygons:
-        if polygon.num_points() > _LARGE_POLYGON and total <= _MAX_REMERGED_VERTICES:
-            total += polygon.num_points() * sum(
-                1 for _ in index.each_touching(polygon.bbox().enlarged(distance))
-            )
-    return total
+def _work_within(limit: int, region: db.Region, rules: GridRules) -> bool:
+    """Whether the space check, which merges each polygon once for each neighbour, stays within `limit`."""
+    if region.count() * 4 > limit:
+        return False
+    sizes = [(polygon.num_points(), polygon.bbox()) for polygon in region.each()]
+    index = _indexed(box for _, box in sizes)
+    work = 0
+    for vertices, box in sizes:
+        work += vertices * sum(1 for _ in index.each_touching(box.enlarged(rules.space)))
+        if work > limit:
+            return False
+    return True
 
 
 def _indexed(boxes: Iterable[db.Box]) -> db.Shapes:
@@ -142,3 +186,7 @@ def _indexed(boxes: Iterable[db.Box]) -> db.Shapes:
     for box in boxes:
         index.insert(box)
     return index
+
+
+def _touches(index: db.Shapes, box: db.Box) -> bool:
+    return any(True for _ in index.each_touching(box))

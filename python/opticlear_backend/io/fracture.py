@@ -3,104 +3,93 @@
 GDS and OASIS have no holes, and GDS limits a polygon's vertices. KLayout's writer cuts along straight lines
 and rounds where they meet the outline, which bends slanted edges and can break a rule. Here every cut runs
 from one vertex to another, so the pieces merge back to exactly the same edges.
-
-    +-----------+       The polygon is triangulated, and triangles are glued together again, across the
-    | \\         |       longest diagonals first. A diagonal stays as a cut if gluing would close a loop
-    |   +---+   |       around a hole, or make a piece too large. So cuts are short, and lie at necks.
-    |   +---+   |
-    +-----------+
 """
+
+from contextlib import suppress
 
 import klayout.db as db
 import numpy as np
-from numpy.typing import NDArray
 
+from ..geometry.edges import Edges, Ring, edges_of, rings_of
+from .fusing import disturbing
 from .outline import clean_outline, plain_copy, same_polygons
+from .triangles import glued_rings
 
 MAX_VERTICES = 4000
 """GDS allows 8190, but a record of over 4094 is too long for readers that take its length as signed."""
 
-_PUNCTUATION = str.maketrans("();,", "    ")
+_FEW_HOLES = 16
+_SAMPLES = 48  # vertices from which to look for a cut that halves a polygon
+_ATTEMPTS = 4
 
 
 def writable(region: db.Region, max_vertices: int = MAX_VERTICES) -> list[db.Polygon]:
     """Polygons without holes, of at most `max_vertices` each, that merge to the region's outline."""
     pieces = []
-    for polygon in sorted(clean_outline(region).each()):
-        plain = polygon.downcast()
-        fits = not plain.holes() and plain.num_points() <= max_vertices
-        pieces += [plain] if fits else _cut(plain, max_vertices)
+    for polygon in sorted(each.downcast() for each in clean_outline(region).each()):
+        if _fits(polygon, max_vertices):
+            pieces.append(polygon)
+        else:
+            pieces += sorted(_cut(polygon, edges_of(db.Region(polygon)), max_vertices))
     return pieces
 
 
-def _cut(polygon: db.Polygon, max_vertices: int) -> list[db.Polygon]:
-    corners = _triangles(polygon)
-    pieces = [
-        db.Polygon([db.Point(x, y) for x, y in corners[ring].tolist()])
-        for ring in _rings(_glued(corners, max_vertices))
-    ]
-    return pieces
+def _fits(polygon: db.Polygon, max_vertices: int) -> bool:
+    return not polygon.holes() and polygon.num_points() <= max_vertices
 
 
-def _triangles(polygon: db.Polygon) -> NDArray[np.int64]:
-    """The corners of a constrained Delaunay triangulation: three rows for each triangle, clockwise."""
-    text = " ".join(db.Polygon.to_s(triangle) for triangle in polygon.delaunay().each())
-    return np.array(text.translate(_PUNCTUATION).split(), np.int64).reshape(-1, 2)
+def _cut(polygon: db.Polygon, outline: Edges, max_vertices: int) -> list[db.Polygon]:
+    if _fits(polygon, max_vertices):
+        return [polygon]
+    # KLayout's triangulation takes quadratic time on a long waveguide, which one short cut can halve.
+    is_long = polygon.num_points_hull() > max_vertices and polygon.holes() <= _FEW_HOLES
+    if is_long and (halves := _halves(polygon, outline)):
+        return [piece for half in halves for piece in _cut(half, outline, max_vertices)]
+    with suppress(RuntimeError, ValueError):  # a triangulation that failed, or has a flat triangle
+        pieces = [_polygon(ring) for ring in glued_rings(polygon, outline, max_vertices)]
+        if _tile(pieces, polygon):
+            return pieces
+    return _rounded_pieces(polygon, max_vertices)
 
 
-def _following(sides: NDArray[np.int64]) -> NDArray[np.int64]:
-    """The next side of the same triangle. A side has the number of the corner where it starts."""
-    return sides - sides % 3 + (sides + 1) % 3
+def _halves(polygon: db.Polygon, outline: Edges) -> list[db.Polygon]:
+    """The two sides of a short cut between distant vertices of the hull, or nothing if none is found."""
+    hull, *holes = rings_of(db.Region(polygon))
+    count = len(hull)
+    pairs = []
+    for start in range(0, count, -(-count // _SAMPLES)):
+        distant = (start + np.arange(count // 4, count - count // 4)) % count
+        pairs.append(sorted((start, distant[np.hypot(*(hull[distant] - hull[start]).T).argmin()])))
+    cuts = hull[np.array(pairs)].reshape(-1, 4)
+    best = np.lexsort((np.hypot(*(cuts[:, 2:] - cuts[:, :2]).T), disturbing(cuts, outline)))
+    for first, last in (pairs[index] for index in best[:_ATTEMPTS]):
+        halves = [_polygon(hull[first : last + 1]), _polygon(np.vstack([hull[last:], hull[: first + 1]]))]
+        owners = [halves[0 if halves[0].inside(db.Point(*hole[0].tolist())) else 1] for hole in holes]
+        for owner, hole in zip(owners, holes, strict=True):
+            owner.insert_hole(_points(hole))
+        if _tile(halves, polygon):
+            return halves
+    return []
 
 
-def _glued(corners: NDArray[np.int64], max_vertices: int) -> NDArray[np.int64]:
-    """For each side, the side that it is glued to, or -1."""
-    ends = corners[_following(np.arange(len(corners)))]
-    keys = np.hstack(
-        [np.minimum(corners, ends), np.maximum(corners, ends), np.sign((ends - corners).prod(1))[:, None]]
+def _tile(pieces: list[db.Polygon], polygon: db.Polygon) -> bool:
+    """Whether the pieces cover the polygon exactly, and only once."""
+    return sum(piece.area2() for piece in pieces) == polygon.area2() and same_polygons(
+        db.Region(pieces).merged(), plain_copy(db.Region(polygon)).merged()
     )
-    order = np.lexsort(keys.T)
-    twins = np.flatnonzero((keys[order[1:]] == keys[order[:-1]]).all(axis=1))
-    first, second = order[twins], order[twins + 1]
-    longest = np.argsort(-np.hypot(*(ends - corners)[first].T), kind="stable")
-    diagonals = list(zip(first[longest].tolist(), second[longest].tolist(), strict=True))
-
-    partner = [-1] * len(corners)
-    parent = list(range(len(corners) // 3))
-    size = [1] * len(parent)
-
-    def piece_of(triangle: int) -> int:
-        while parent[triangle] != triangle:
-            parent[triangle] = parent[parent[triangle]]
-            triangle = parent[triangle]
-        return triangle
-
-    # The first round leaves room, so that the second can attach the scraps between full pieces.
-    for most in (max_vertices * 7 // 8, max_vertices):
-        for a, b in diagonals:
-            one, other = piece_of(a // 3), piece_of(b // 3)
-            if one != other and size[one] + size[other] + 2 <= most:
-                parent[other] = one
-                size[one] += size[other]
-                partner[a], partner[b] = b, a
-        diagonals = [(a, b) for a, b in diagonals if partner[a] < 0]
-    return np.array(partner, np.int64)
 
 
-def _rings(partner: NDArray[np.int64]) -> list[list[int]]:
-    """The sides that are not glued, in order around each piece."""
-    following = _following(np.arange(len(partner))).tolist()
-    across = partner.tolist()
-    done = (partner >= 0).tolist()
-    rings = []
-    for side in np.flatnonzero(partner < 0).tolist():
-        ring = []
-        while not done[side]:
-            done[side] = True
-            ring.append(side)
-            side = following[side]
-            while across[side] >= 0:
-                side = following[across[side]]
-        if ring:
-            rings.append(ring)
-    return rings
+def _rounded_pieces(polygon: db.Polygon, max_vertices: int) -> list[db.Polygon]:
+    """KLayout's own cuts, as a last resort. The check of the written file shows if they did harm."""
+    whole = polygon.resolved_holes()
+    if _fits(whole, max_vertices):
+        return [whole]
+    return [piece for half in polygon.split() for piece in _rounded_pieces(half, max_vertices)]
+
+
+def _points(ring: Ring) -> list[db.Point]:
+    return [db.Point(x, y) for x, y in ring.tolist()]
+
+
+def _polygon(ring: Ring) -> db.Polygon:
+    return db.Polygon(_points(ring))
