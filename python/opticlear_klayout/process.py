@@ -1,0 +1,185 @@
+"""Child processes that can be watched without blocking, and stopped with all their children."""
+
+import contextlib
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from typing import Any, Callable, Dict, Generator, List, Mapping, Optional, TypeVar
+
+import pya
+
+from .problem import Problem
+
+T = TypeVar("T")
+
+Steps = Generator["Job", None, T]
+"""Work that yields each job that it needs run, and goes on once that job has ended."""
+
+_INTERPRETER_VARIABLES = {
+    "PYTHONHOME",
+    "PYTHONPATH",
+    "PYTHONEXECUTABLE",
+    "PYTHONINSPECT",
+    "PYTHONPLATLIBDIR",
+    "PYTHONSTARTUP",
+    "__PYVENV_LAUNCHER__",
+    "PIP_PREFIX",
+    "PIP_TARGET",
+}
+_LIBRARY_PATHS = ("LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "DYLD_FRAMEWORK_PATH")
+_CREATE_NO_WINDOW = 0x08000000
+
+
+def child_environment(inherited: Mapping[str, str], klayout_folder: str) -> Dict[str, str]:
+    """The environment less whatever would make another Python load KLayout's modules or libraries."""
+    environment = {name: value for name, value in inherited.items() if name not in _INTERPRETER_VARIABLES}
+    own = os.path.join(os.path.realpath(klayout_folder), "")
+    for name in _LIBRARY_PATHS:
+        folders = environment.pop(name, "").split(os.pathsep)
+        others = [f for f in folders if f and not os.path.join(os.path.realpath(f), "").startswith(own)]
+        if others:
+            environment[name] = os.pathsep.join(others)
+    environment.update(PYTHONUTF8="1", PYTHONIOENCODING="utf-8", PYTHONUNBUFFERED="1", PYTHONSAFEPATH="1")
+    return environment
+
+
+def environment() -> Dict[str, str]:
+    """The environment for a child of this KLayout, which is also the one to run a foundry's deck."""
+    folder = pya.Application.instance().inst_path()
+    variables = child_environment(os.environ, folder)
+    if not shutil.which("klayout"):  # where there is one, it may be a script that the executable needs
+        executables = (os.path.join(folder, name) for name in ("klayout", "klayout_app.exe"))
+        for executable in filter(os.path.isfile, executables):
+            variables.setdefault("OPTICLEAR_KLAYOUT", executable)
+    return variables
+
+
+def describe_exit(status: int) -> str:
+    if status < 0:
+        names = {number.value: number.name for number in signal.Signals}
+        return f"was ended by signal {names.get(-status, -status)}"
+    return f"stopped with exit status {status:#x}" if status > 255 else f"stopped with exit status {status}"
+
+
+class Job:
+    """A command and what it has printed.
+
+    Output goes to a file that `poll` reads. A thread on a pipe would starve, since KLayout keeps
+    the interpreter lock while it is idle.
+
+    Attributes:
+        title: What the job is for.
+        activity: What it is doing now.
+        fraction: The share that is done, or None if that is unknown.
+        status: The exit status, once it has ended.
+        failure: Why the command could not be started, if so. It then counts as ended.
+    """
+
+    def __init__(self, title: str, command: List[str], folder: Optional[str] = None) -> None:
+        self.title = title
+        self.command = command
+        self.activity = ""
+        self.fraction: Optional[float] = None
+        self.status: Optional[int] = None
+        self.failure = ""
+        self.lines: List[str] = []
+        self._folder = folder
+        self._unfinished_line = b""
+        self._process: Optional[subprocess.Popen] = None
+        self._cleanup = contextlib.ExitStack()
+
+    @property
+    def log(self) -> str:
+        return "\n".join(["> " + subprocess.list2cmdline(self.command)] + self.lines[-200:])
+
+    @property
+    def last_line(self) -> str:
+        return self.failure or (self.lines[-1].strip() if self.lines else "")
+
+    def start(self) -> None:
+        try:
+            handle, path = tempfile.mkstemp(prefix="opticlear-", suffix=".log")
+        except OSError as error:
+            raise Problem(f"No temporary file can be written: {error}. Free some disk space.") from error
+        self._cleanup.callback(_remove, path)
+        self._reader = self._cleanup.enter_context(open(path, "rb", buffering=0))  # noqa: SIM115
+        detached: Dict[str, Any] = (
+            {"creationflags": _CREATE_NO_WINDOW} if sys.platform == "win32" else {"start_new_session": True}
+        )
+        try:
+            self._process = subprocess.Popen(
+                self.command,
+                stdin=subprocess.DEVNULL,
+                stdout=handle,
+                stderr=subprocess.STDOUT,
+                cwd=self._folder or os.path.dirname(os.path.abspath(__file__)),
+                env=environment(),
+                **detached,
+            )
+        except OSError as error:
+            self.status, self.failure = 127, error.strerror or str(error)
+            self._cleanup.close()
+        finally:
+            os.close(handle)
+
+    def poll(self) -> bool:
+        """Take in new output, and tell whether the job has ended."""
+        if self._process is None or self.status is not None:
+            return True
+        self.status = self._process.poll()
+        ending = b"" if self.status is None else b"\n"
+        *lines, self._unfinished_line = (self._unfinished_line + self._reader.read() + ending).split(b"\n")
+        for line in lines:
+            if line.strip():
+                self.read_line(line.decode("utf-8", "replace").rstrip())
+        if self.status is not None:
+            self._cleanup.close()
+        return self.status is not None
+
+    def read_line(self, line: str) -> None:
+        self.lines.append(line)
+
+    def stop(self) -> None:
+        """Kill the command and its children, which write only to folders that are then discarded."""
+        if self._process is None or self.poll():
+            return
+        with contextlib.suppress(OSError):
+            if sys.platform == "win32":
+                subprocess.call(
+                    ["taskkill", "/F", "/T", "/PID", str(self._process.pid)], creationflags=_CREATE_NO_WINDOW
+                )
+            else:
+                os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.kill()
+        self._process.wait()
+        self.poll()
+
+
+def finish(steps: Steps[T], announce: Callable[[str], None] = lambda title: None) -> T:
+    """Run each job to its end, blocking meanwhile. `announce` gets each new title."""
+    title = ""
+    try:
+        while True:
+            job = next(steps)
+            if job.title != title:
+                title = job.title
+                announce(title)
+            job.start()
+            try:
+                while not job.poll():
+                    time.sleep(0.01)
+            finally:
+                job.stop()
+    except StopIteration as end:
+        return end.value
+    finally:
+        steps.close()
+
+
+def _remove(path: str) -> None:
+    with contextlib.suppress(OSError):  # on Windows, a grandchild may still hold the file
+        os.remove(path)

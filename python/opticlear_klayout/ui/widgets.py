@@ -1,0 +1,115 @@
+"""Message boxes and form parts. All text is shown as plain text, since it holds names and paths."""
+
+import contextlib
+from typing import Any, Callable, Iterator, Optional, Sequence, Tuple
+
+import pya
+
+TITLE = "OptiClear"
+
+
+def main_window() -> pya.MainWindow:
+    return pya.Application.instance().main_window()
+
+
+def message_box(name: str, icon: Any, text: str, details: str = "") -> pya.QMessageBox:
+    box = pya.QMessageBox(main_window())
+    box.objectName = name
+    box.windowTitle = TITLE
+    box.icon = icon
+    box.textFormat = pya.Qt.PlainText
+    box.textInteractionFlags = pya.Qt.TextSelectableByMouse
+    box.text = text
+    if details:
+        box.detailedText = details
+    return box
+
+
+def ask(name: str, text: str, yes: Optional[str], no: str, details: str = "") -> bool:
+    """Show a warning, and tell whether the user chose `yes`. Enter and Escape both choose `no`."""
+    with disposed(message_box(name, pya.QMessageBox.Warning, text, details)) as box:
+        if yes:
+            box.addButton(yes, pya.QMessageBox.AcceptRole)
+        refusal = box.addButton(no, pya.QMessageBox.RejectRole)
+        box.setDefaultButton(refusal)
+        box.setEscapeButton(refusal)
+        box.exec_()
+        return box.buttonRole(box.clickedButton()) == pya.QMessageBox.AcceptRole
+
+
+def tell(text: str, details: str = "") -> None:
+    ask("opticlear_problem", text, None, "Close", details)
+
+
+@contextlib.contextmanager
+def disposed(widget: Any) -> Iterator[Any]:
+    """Delete a window afterwards. Its parent would keep it until KLayout exits."""
+    try:
+        yield widget
+    finally:
+        widget.hide()
+        widget.deleteLater()
+
+
+def label(parent: pya.QWidget, text: str = "", name: str = "") -> pya.QLabel:
+    widget = named(pya.QLabel(parent), name)
+    widget.textFormat = pya.Qt.PlainText
+    widget.wordWrap = True
+    widget.text = text
+    return widget
+
+
+def named(widget: Any, name: str, tip: str = "") -> Any:
+    widget.objectName = name
+    widget.toolTip = tip
+    return widget
+
+
+def row(*widgets: pya.QWidget) -> pya.QWidget:
+    """Widgets side by side. The first takes the spare room.
+
+    It is a widget with a parent, because pya frees a bare layout that a form has been given.
+    """
+    holder = pya.QWidget(widgets[0].parentWidget())
+    layout = pya.QHBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    for position, widget in enumerate(widgets):
+        layout.addWidget(widget, 0 if position else 1)
+    return holder
+
+
+def button(parent: pya.QWidget, text: str, action: Callable[[], None]) -> pya.QPushButton:
+    widget = pya.QPushButton(text, parent)
+    widget.autoDefault = False
+    widget.clicked = lambda *_: action()
+    return widget
+
+
+def buttons(dialog: pya.QDialog, accept: str, on_accept: Callable[[], None]) -> pya.QDialogButtonBox:
+    box = pya.QDialogButtonBox(dialog)
+    box.addButton(accept, pya.QDialogButtonBox.AcceptRole).default = True
+    box.addButton(pya.QDialogButtonBox.Cancel)
+    box.accepted = on_accept
+    box.rejected = lambda: dialog.reject()
+    return box
+
+
+def fill(combo: pya.QComboBox, choices: Sequence[Tuple[str, str]], *preferred: str) -> None:
+    """List (value, text) pairs, and show the first preferred value that is among them."""
+    combo.clear()
+    for value, text in choices:
+        combo.addItem(text, value)
+    values = [value for value, _ in choices]
+    combo.currentIndex = next((values.index(value) for value in preferred if value in values), 0)
+
+
+def chosen(combo: pya.QComboBox) -> str:
+    return combo.itemData(combo.currentIndex) or ""
+
+
+def pick_file(parent: pya.QWidget, title: str, kinds: str = "All files (*)") -> str:
+    """The file as the user reached it, with links not followed, or nothing."""
+    with disposed(pya.QFileDialog(parent, title, "", kinds)) as dialog:
+        dialog.fileMode = pya.QFileDialog.ExistingFile
+        dialog.setOption(pya.QFileDialog.DontResolveSymlinks, True)
+        return dialog.selectedFiles()[0] if dialog.exec_() else ""
