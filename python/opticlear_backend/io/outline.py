@@ -36,13 +36,12 @@ def clean_outline(drawn: db.Region) -> db.Region:
 
     Rounding a crossing to the grid can make edges cross anew, so the merge repeats until it changes nothing.
     """
-    merged = plain_copy(_without_slivers(drawn)).merged()
+    current = _without_slivers(drawn)
     for _ in range(_MAX_MERGES):
-        again = plain_copy(merged).merged()
-        if same_polygons(merged, again):
+        previous, current = current, plain_copy(current).merged()
+        if same_polygons(previous, current):
             break
-        merged = again
-    return merged
+    return current
 
 
 def _without_slivers(drawn: db.Region) -> db.Region:

@@ -1,85 +1,117 @@
-r"""Cut a polygon from vertex to vertex, by way of its triangulation.
+r"""Triangulate an outline on its own vertices, exactly, in one sweep.
 
-    +-----------+       Triangles are glued together again, across the longest diagonals first. A diagonal
-    | \         |       stays as a cut if gluing would close a loop around a hole, or make a piece too large.
-    |   +---+   |       So cuts are short, and lie at necks.
-    |   +---+   |
-    +-----------+
+This is the monotone method of de Berg et al., "Computational Geometry", chapter 3, with both of its steps
+in the same pass. Events are points and not corners, so outlines may touch themselves. KLayout's
+`Polygon.delaunay` fails or hangs on those, and takes quadratic time on a long waveguide.
 
-Triangle t has the sides 3t, 3t + 1 and 3t + 2. A side has the number of the corner where it starts.
+    ----------------- upper edge      The sweep runs along x. The edges that it crosses bound spans of
+      o--o                            material. Behind it, each span leaves a funnel: a chain of vertices
+    o      \  span                    that cannot be triangulated yet. Where two spans meet, the new span
+    ----------------- lower edge      keeps both funnels until its next vertex closes or parts them.
 """
 
-import klayout.db as db
+from bisect import bisect_left
+from functools import cmp_to_key
+
 import numpy as np
 from numpy.typing import NDArray
 
-from ..geometry.edges import Edges, Ring
-from .fusing import disturbing
+from ..geometry.edges import Edges
 
-Sides = NDArray[np.int64]
+_LOWER, _UPPER = 1, -1
 
-_PUNCTUATION = str.maketrans("();,", "    ")
-
-
-def glued_rings(polygon: db.Polygon, outline: Edges, max_vertices: int) -> list[Ring]:
-    """Rings without holes that tile `polygon`, which is a part of what `outline` encloses."""
-    text = " ".join(map(db.Polygon.to_s, polygon.delaunay().each()))
-    corners = np.array(text.translate(_PUNCTUATION).split(), np.int64).reshape(-1, 3, 2).reshape(-1, 2)
-    numbers = np.arange(len(corners))
-    following = numbers - numbers % 3 + (numbers + 1) % 3
-    diagonals = _diagonals(np.hstack([corners, corners[following]]), outline)
-    partner = _glue(diagonals.tolist(), len(corners), max_vertices)
-    return [corners[ring] for ring in _rings(partner, following.tolist())]
+_Edge = tuple[int, int, int, int, int]  # x, y, dx, dy, and the number of the point where it ends
 
 
-def _diagonals(sides: Edges, outline: Edges) -> Sides:
-    """The pairs of sides that coincide, the worst cuts first."""
-    steps = sides[:, 2:] - sides[:, :2]
-    forward = (steps[:, 0] > 0) | ((steps[:, 0] == 0) & (steps[:, 1] > 0))
-    keys = np.where(forward[:, None], sides, sides[:, [2, 3, 0, 1]])
-    order = np.lexsort(keys.T)
-    twins = np.flatnonzero(~np.diff(keys[order], axis=0).any(axis=1))
-    first, second = order[twins], order[twins + 1]
-    worst = np.lexsort((-np.hypot(*steps[first].T), ~disturbing(sides[first], outline)))
-    return np.column_stack([first, second])[worst]
+def triangulate(outline: Edges) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The distinct points of a merged outline, and three point numbers for each triangle, clockwise."""
+    ends = outline.reshape(-1, 2)
+    _, first, numbers = np.unique(ends[:, 0] * 2**32 + ends[:, 1], return_index=True, return_inverse=True)
+    points = ends[first]
+    sweep = _Sweep(points[:, 0].tolist(), points[:, 1].tolist())
+    onward: list[list[int]] = [[] for _ in first]
+    for start, end in np.sort(numbers.reshape(-1, 2)).tolist():
+        onward[start].append(end)
+    for point, targets in enumerate(onward):
+        sweep.visit(point, targets)
+    return points, np.array(sweep.corners, np.int64).reshape(-1, 3)
 
 
-def _glue(diagonals: list[list[int]], sides: int, max_vertices: int) -> list[int]:
-    """For each side, the side that it is glued to, or -1."""
-    partner = [-1] * sides
-    parent = list(range(sides // 3))
-    triangles = [1] * len(parent)
+class _Funnel:
+    """A chain of points that bends away from the material, and the side that its last point is on."""
 
-    def piece_of(triangle: int) -> int:
-        while parent[triangle] != triangle:
-            parent[triangle] = parent[parent[triangle]]
-            triangle = parent[triangle]
-        return triangle
+    __slots__ = ("chain", "side")
 
-    # The first round leaves room, so that the second can attach the scraps between full pieces.
-    for most in (max_vertices * 7 // 8, max_vertices):
-        for a, b in diagonals:
-            one, other = piece_of(a // 3), piece_of(b // 3)
-            if one != other and triangles[one] + triangles[other] + 2 <= most:
-                parent[other] = one
-                triangles[one] += triangles[other]
-                partner[a], partner[b] = b, a
-        diagonals = [diagonal for diagonal in diagonals if partner[diagonal[0]] < 0]
-    return partner
+    def __init__(self, point: int) -> None:
+        self.chain = [point]
+        self.side = _LOWER
 
 
-def _rings(partner: list[int], following: list[int]) -> list[list[int]]:
-    """The sides that are not glued, in order around each piece."""
-    done = [other >= 0 for other in partner]
-    rings = []
-    for side in range(len(partner)):
-        ring = []
-        while not done[side]:
-            done[side] = True
-            ring.append(side)
-            side = following[side]
-            while partner[side] >= 0:
-                side = following[partner[side]]
-        if ring:
-            rings.append(ring)
-    return rings
+class _Sweep:
+    def __init__(self, xs: list[int], ys: list[int]) -> None:
+        self.xs, self.ys = xs, ys
+        self.corners: list[int] = []
+        self.edges: list[_Edge] = []  # from below; span k lies between edges 2k and 2k + 1
+        self.spans: list[list[_Funnel]] = []
+
+    def visit(self, point: int, targets: list[int]) -> None:
+        """Pass a point, from which edges lead on to `targets`."""
+        x, y, edges = self.xs[point], self.ys[point], self.edges
+
+        def height_over_point(edge: _Edge) -> int:
+            return edge[3] * (x - edge[0]) - edge[2] * (y - edge[1])
+
+        low = high = bisect_left(edges, 0, key=height_over_point)
+        while high < len(edges) and not height_over_point(edges[high]):
+            if edges[high][4] != point:  # the point touches this edge half way
+                targets.append(edges[high][4])
+            high += 1
+        leaving = [(x, y, self.xs[end] - x, self.ys[end] - y, end) for end in targets]
+        if len(leaving) > 1:
+            leaving.sort(key=cmp_to_key(lambda a, b: a[3] * b[2] - a[2] * b[3]))
+        edges[low:high] = leaving
+
+        met = self.spans[low // 2 : (high + 1) // 2]
+        if low == high and low % 2:
+            below, above = self._part(met[0], point)
+        else:
+            below = [self._extend(met[0], point, _UPPER)] if low % 2 else []
+            above = [self._extend(met[-1], point, _LOWER)] if high % 2 else []
+            for span in met[low % 2 : len(met) - high % 2]:
+                for funnel in span:
+                    self._add(funnel, point, -funnel.side)
+        born = [[_Funnel(point)] for _ in range((len(leaving) - len(below) - len(above)) // 2)]
+        spans = [below, *born, above] if leaving else [below + above]
+        self.spans[low // 2 : (high + 1) // 2] = [span for span in spans if span]
+
+    def _extend(self, span: list[_Funnel], point: int, side: int) -> _Funnel:
+        """Add a point on one side of a span. Of two funnels, that closes the one on this side."""
+        kept, closed = (span[0], span[-1]) if side == _UPPER else (span[-1], span[0])
+        if closed is not kept:
+            self._add(closed, point, -closed.side)
+        self._add(kept, point, side)
+        return kept
+
+    def _part(self, span: list[_Funnel], point: int) -> tuple[list[_Funnel], list[_Funnel]]:
+        """Part a span in two at a point inside it."""
+        if len(span) == 1:
+            fresh = _Funnel(span[0].chain[-1])
+            span = [fresh, span[0]] if span[0].side == _LOWER else [span[0], fresh]
+        self._add(span[0], point, _UPPER)
+        self._add(span[1], point, _LOWER)
+        return span[:1], span[1:]
+
+    def _add(self, funnel: _Funnel, point: int, side: int) -> None:
+        """Join a point to all of the chain that it can see."""
+        chain, xs, ys = funnel.chain, self.xs, self.ys
+        last, opposite = chain[-1], side != funnel.side
+        while len(chain) > 1:
+            a, b = chain[-2:]
+            turn = (xs[b] - xs[a]) * (ys[point] - ys[b]) - (ys[b] - ys[a]) * (xs[point] - xs[b])
+            if turn * side <= 0 and not opposite:
+                break
+            self.corners += (b, a, point) if funnel.side == _LOWER else (a, b, point)
+            chain.pop()
+        if opposite:
+            chain[0], funnel.side = last, side
+        chain.append(point)
