@@ -13,11 +13,10 @@ from functools import partial
 import cv2
 import numpy as np
 from _harness import best_time, cores, machine, note, table
-from scipy import ndimage
-from skimage import morphology
-
 from opticlear_backend.morphology.binary import Cpu, opening
 from opticlear_backend.morphology.bits import Bits, Mask
+from scipy import ndimage
+from skimage import morphology
 
 TARGET = 30
 

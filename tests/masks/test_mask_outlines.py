@@ -4,13 +4,12 @@ import klayout.db as db
 import numpy as np
 import pytest
 from layouts import free_form, raw_violations
-from scipy import ndimage
-
 from opticlear_backend.geometry.contour import polygonize, trace
 from opticlear_backend.geometry.edges import edges_of, edges_of_rings, no_rows, region_of
 from opticlear_backend.geometry.raster import Frame, rasterize
 from opticlear_backend.morphology.bits import Bits
 from opticlear_backend.rules import GridRules
+from scipy import ndimage
 
 
 def outline(mask, pixel=1, radius=50, rules=None):

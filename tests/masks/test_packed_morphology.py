@@ -4,12 +4,11 @@ import doctest
 
 import numpy as np
 import pytest
-from scipy import ndimage
-from skimage import morphology
-
 from opticlear_backend.morphology import binary
 from opticlear_backend.morphology.binary import Cpu, closing, opening
 from opticlear_backend.morphology.bits import Bits
+from scipy import ndimage
+from skimage import morphology
 
 SHAPES = [(1, 1), (1, 200), (200, 1), (37, 63), (64, 64), (50, 65), (131, 127), (513, 70), (1100, 129)]
 

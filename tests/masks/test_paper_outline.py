@@ -3,7 +3,6 @@
 import klayout.db as db
 import pytest
 from layouts import example, free_form, raw_violations
-
 from opticlear_backend.errors import InputError
 from opticlear_backend.geometry.edges import edges_of
 from opticlear_backend.options import Options

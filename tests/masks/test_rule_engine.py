@@ -7,8 +7,6 @@ import klayout.db as db
 import numpy as np
 import pytest
 from layouts import free_form
-from scipy import ndimage
-
 from opticlear_backend import engines
 from opticlear_backend.engines import rule
 from opticlear_backend.engines.draft import draft
@@ -18,6 +16,7 @@ from opticlear_backend.geometry.edges import edges_of, region_of
 from opticlear_backend.morphology.binary import Cpu, closing, opening
 from opticlear_backend.morphology.bits import Bits
 from opticlear_backend.options import Options
+from scipy import ndimage
 
 K = 41
 

@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 from numpy.typing import NDArray
 
 from ..morphology.bits import Bits, Words
 from ..rules import GridRules
+from .compiled import kernel, tiny
 from .contour_fit import Curve, fit_ring
 from .edges import Edges, Ring, edges_of, edges_of_rings, region_of
 from .raster import Frame
@@ -63,14 +64,14 @@ def trace(mask: Bits) -> list[Ring]:
     return sorted((points[ends[i] : ends[i + 1]] for i in range(count)), key=len, reverse=True)
 
 
-@njit(cache=True, nogil=True)
+@tiny
 def _is_set(words: Words, x: int, y: int) -> bool:
     if x < 0 or y < 0 or x >> 6 >= words.shape[0] or y >= words.shape[1]:
         return False
     return words[x >> 6, y] >> uint64(x & 63) & uint64(1) != 0
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _trace(words: Words, tops: Words, points: Ring, ends: NDArray[np.int64]) -> int:
     """Follow each ring from a pixel's top side, clearing those sides in `tops`. Returns the ring count."""
     rings = used = 0
@@ -96,7 +97,7 @@ def _trace(words: Words, tops: Words, points: Ring, ends: NDArray[np.int64]) -> 
     return rings
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _smooth(ring: Ring, width: int, height: int, passes: int, scale: float) -> tuple[Curve, Curve]:
     """Blur a ring along its length, and add back the blurred remainder so that bends do not shrink.
 
@@ -125,7 +126,7 @@ def _smooth(ring: Ring, width: int, height: int, passes: int, scale: float) -> t
     return curve, pinned
 
 
-@njit(cache=True, nogil=True)
+@tiny
 def _straddles(edges: Edges, i: int, j: int) -> bool:
     """Whether edge `j` reaches or crosses the line through edge `i`."""
     x, y, dx, dy = edges[i, 0], edges[i, 1], edges[i, 2] - edges[i, 0], edges[i, 3] - edges[i, 1]
@@ -134,7 +135,7 @@ def _straddles(edges: Edges, i: int, j: int) -> bool:
     return not (start > 0 and end > 0 or start < 0 and end < 0)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _any_touch(edges: Edges, by_left: NDArray[np.int64]) -> bool:
     """Whether two edges meet, other than where one continues the other."""
     for rank in range(len(edges)):

@@ -11,9 +11,9 @@ Lengths are in grid steps.
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from .compiled import hot, kernel, tiny
 from .edges import Ring
 
 Curve = NDArray[np.float64]
@@ -52,7 +52,7 @@ def fit_ring(
     return _vertices(points, min(paths, key=lambda path: path[1])[0])
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _candidates(curve: Curve, pinned: Curve, right: int, top: int, block: int) -> tuple[Ring, Curve, Indices]:
     """One grid point for each `block` of the curve, the point it stands for, and whether it is a corner.
 
@@ -107,7 +107,7 @@ def _candidates(curve: Curve, pinned: Curve, right: int, top: int, block: int) -
     return points[:used], exact[:used], corner[:used]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _cheapest_path(
     points: Ring,
     exact: Curve,
@@ -195,7 +195,7 @@ def _cheapest_path(
     return before, faults
 
 
-@njit(cache=True, nogil=True)
+@tiny
 def _fuse(points: Ring, a: int, b: int, c: int) -> bool:
     """Whether a→b→c bends so little that KLayout 0.30 may check it as one edge, with a new direction."""
     ux, uy = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1]
@@ -203,7 +203,7 @@ def _fuse(points: Ring, a: int, b: int, c: int) -> bool:
     return 0 < float(ux * vy - uy * vx) ** 2 < min(ux * ux + uy * uy, vx * vx + vy * vy)
 
 
-@njit(cache=True, nogil=True)
+@hot
 def _shortfall(
     points: Ring, a: int, b: int, c: int, d: int, width: float, space: float, cosine: float
 ) -> float:
@@ -223,7 +223,7 @@ def _shortfall(
     return (width if side < 0 else space) - math.sqrt(nearest)
 
 
-@njit(cache=True, nogil=True)
+@hot
 def _distance_squared(points: Ring, p: int, a: int, b: int) -> float:
     """From point p to the edge a→b."""
     x, y = points[p, 0] - points[a, 0], points[p, 1] - points[a, 1]
@@ -232,7 +232,7 @@ def _distance_squared(points: Ring, p: int, a: int, b: int) -> float:
     return (x - share * dx) ** 2 + (y - share * dy) ** 2
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _vertices(points: Ring, before: Indices) -> Ring:
     """The path's points in order, without those that lie on the line through their neighbours."""
     ring = np.empty((len(points), 2), np.int64)

@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 
 from ..morphology.bits import Bits, Words
+from .compiled import kernel
 from .edges import Box, Edges
 
 
@@ -41,7 +42,7 @@ def rasterize(edges: Edges, frame: Frame) -> Bits:
     return bits
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _fill(edges: Edges, pixel: float, words: Words, width: int) -> None:
     """Flip the first pixel above each crossing of an edge with a column, then carry the flips upwards."""
     strips, height = words.shape
