@@ -28,6 +28,12 @@ class Outline:
         rows = np.ascontiguousarray(edges, np.float64)
         return cls(rows, box, int(_corner_winding(rows, *map(float, box))))
 
+    @classmethod
+    def of_closed(cls, edges: NDArray, box: Box) -> "Outline":
+        """From closed edges, which may reach anywhere."""
+        rows, y = np.ascontiguousarray(edges, np.float64), box[1] + OFF_Y
+        return cls(rows, box, winding_change(rows, -1e10, y, box[0] + OFF_X, y))
+
     def winding(self, x: float, y: float) -> int:
         """1 in material and 0 in void, for a point in the box."""
         return self.corner + winding_change(self.edges, self.box[0] + OFF_X, self.box[1] + OFF_Y, x, y)

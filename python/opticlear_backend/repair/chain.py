@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ..geometry.compiled import hot, tiny
 from ..geometry.links import Indices, holds
 from ..geometry.outline import Floats
+from .fused import barely_bent
 from .pairs import CROSSED, LEGAL, Segment, judge, meet
 
 # A vertex, and the edge from it to `next`. A chain's last vertex has no edge.
@@ -37,6 +38,8 @@ STATE = np.dtype(
 )
 STEPS = 16.0  # of penalty per unit of length
 CROSSING = 1e7
+_JOINT = 4.0
+COUNT, IGNORE, STRICT = 0.0, 1.0, 2.0  # STRICT also counts known joints that KLayout would fuse
 MID_X, MID_Y, ALONG_X, ALONG_Y, HALF = range(5)
 HIDDEN = -1e9  # a half length that puts an edge out of everyone's reach
 
@@ -51,7 +54,9 @@ class Chain(NamedTuple):
     rows: Floats  # the target's scan lines
     originals: Floats  # edges that pay no fee
     original_table: Indices
-    pending: Floats  # boxes, and 1 to ignore the violations in each or 0 to count them; the first box decides
+    known: Floats  # edges whose joints are left as they are
+    known_table: Indices
+    marked: Floats  # boxes, each with COUNT, IGNORE or STRICT; the first box that holds a place decides
     points: Floats  # the run of vertices on offer
     costs: Floats  # of its edges
 
@@ -96,24 +101,39 @@ def edge_cost(chain: Chain, edge: Segment) -> float:
     return cost if is_original(chain, edge) else cost + state.fee
 
 
+@tiny
+def _marking(marked: Floats, x: float, y: float) -> float:
+    for k in range(len(marked)):
+        if marked[k, 0] <= x <= marked[k, 2] and marked[k, 1] <= y <= marked[k, 3]:
+            return marked[k, 4]
+    return COUNT
+
+
 @hot
-def _pair_penalty(states: Any, pending: Floats, a: Segment, b: Segment) -> float:
+def _graded(states: Any, marked: Floats, a: Segment, b: Segment) -> float:
     state = states[0]
     if a > b:  # so that rounding is the same both ways round
         a, b = b, a
     kind, missing, excess, x, y = judge(a, b, (state.width, state.space, state.cosine))
-    if kind == LEGAL:
-        return 0.0
     if kind == CROSSED:
         return CROSSING
-    for k in range(len(pending)):
-        if pending[k, 0] <= x <= pending[k, 2] and pending[k, 1] <= y <= pending[k, 3]:
-            if pending[k, 4]:
-                return 0.0
-            break
+    if kind == LEGAL or _marking(marked, x, y) == IGNORE:
+        return 0.0
     # Moving apart or turning away both cure a pair. The harmonic mean slopes towards either.
     apart, away = missing / state.unit, 100.0 * excess
     return np.ceil(STEPS * (0.3 + apart * away / (apart + away)))
+
+
+@tiny
+def _pair_penalty(chain: Chain, a: Segment, b: Segment) -> float:
+    """The graded violation, or a small penalty for a new joint that KLayout would fuse."""
+    if b[2] == a[0] and b[3] == a[1]:
+        a, b = b, a
+    if a[2] != b[0] or a[3] != b[1] or not barely_bent(a, b):
+        return _graded(chain.state, chain.marked, a, b)
+    marking = _marking(chain.marked, b[0], b[1])
+    known = holds(chain.known, chain.known_table, *a) and holds(chain.known, chain.known_table, *b)
+    return _JOINT if marking == STRICT or (marking == COUNT and not known) else 0.0
 
 
 @tiny
@@ -162,7 +182,7 @@ def _penalty_against(chain: Chain, edge: Segment, limit: float, book: float, cha
             if vertices[j].fence:
                 penalty = CROSSING if meet(edge, edge_of(vertices, j)) else 0.0
             else:
-                penalty = _pair_penalty(chain.state, chain.pending, edge, edge_of(vertices, j))
+                penalty = _pair_penalty(chain, edge, edge_of(vertices, j))
             vertices[j].penalty += book * penalty
             total += penalty
             if total > limit:
@@ -230,13 +250,13 @@ def offer(chain: Chain, first: int, old: int, new: int, allowance: float) -> boo
         chain.lanes[HALF, i] = HIDDEN
         j = vertices[i].next
         while relief > 0 and j != last:  # a pair within the run was counted twice
-            room -= _pair_penalty(chain.state, chain.pending, edge_of(vertices, i), edge_of(vertices, j))
+            room -= _pair_penalty(chain, edge_of(vertices, i), edge_of(vertices, j))
             j = vertices[j].next
         i = vertices[i].next
     penalty = 0.0
     for k in range(new + 1):
         for other in range(k):
-            penalty += _pair_penalty(chain.state, chain.pending, _offered(points, k), _offered(points, other))
+            penalty += _pair_penalty(chain, _offered(points, k), _offered(points, other))
         if penalty <= room:
             penalty += _penalty_against(chain, _offered(points, k), room - penalty, 0.0, True)
     i = first

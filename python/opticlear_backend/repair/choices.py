@@ -1,7 +1,7 @@
 """Settle one conflict: try each topology that could cure it, polish them, and keep the cheapest."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,14 +9,12 @@ from ..engines.draft import draft
 from ..geometry.edges import Box
 from ..geometry.graft import closed, uniform, zone_of_box, zone_of_ring
 from ..geometry.outline import Floats, Outline
-from ..options import Options
+from ..options import Device, Engine, Options
 from ..rules import GridRules
 from .anneal import Schedule
 from .conflicts import Conflict, grown
-from .ground import closed_outline
 from .site import Bench, Site, Trial
 
-AS_IS = Schedule(0, 1, 1, 1, 1)
 SKETCH = Schedule(100, 15, 4, 2, 30)
 FINISH = Schedule(300, 8, 0.7, 10, 200)
 FIRM = Schedule(100, 5, 1, 200, 5000)
@@ -39,16 +37,16 @@ class Settle:
 
     conflict: Conflict
     options: Options
+    drafted: Outline | None = None
     afresh: bool = False
     force: int = 0
     seed: int = 0
 
-    def __call__(self, site: Site, origin: tuple[int, int]) -> Floats | None:
+    def __call__(self, site: Site) -> Floats | None:
         bench = Bench(site, 1000 * self.seed)
-        standing = bench.polish(bench.loose, AS_IS)
-        assert standing is not None
+        standing = bench.standing()
         trials = []
-        for name, start in self._starts(bench, origin):
+        for name, start in self._starts(bench):
             if start is None:
                 continue
             trial = bench.polish(bench.without_rings(start, SPECK), SKETCH)
@@ -68,13 +66,21 @@ class Settle:
         STATS[key] = STATS.get(key, 0) + 1
         return None if best is standing else best.edges
 
-    def _starts(self, bench: Bench, origin: tuple[int, int]) -> Iterator[tuple[str, Floats | None]]:
+    def _starts(self, bench: Bench) -> Iterator[tuple[str, Floats | None]]:
         site, conflict, rules = bench.site, self.conflict, bench.site.rules
+        origin = site.origin
         left, bottom, right, top = conflict.box
         box = (left - origin[0], bottom - origin[1], right - origin[0], top - origin[1])
         around = zone_of_box(_within(grown(box, (GRAFT + 0.5 * self.force) * rules.distance), site.zone))
-        base = bench.loose
+        base = site.loose
+        if self.drafted is not None:
+            drafted = bench.grafted(base, around, self.drafted.cut((*origin, origin[0] + site.outline.box[2], origin[1] + site.outline.box[3])))
+            yield "draft", drafted
+            if self.options.engine is Engine.DIFF and drafted is not None and not self.afresh:
+                return
         yield "as", base
+        if len(conflict.chords) and not self.force:
+            return
         if self.afresh:
             restored = bench.grafted(base, around, site.target)
             yield "restore", restored
@@ -84,9 +90,10 @@ class Settle:
         for name, brush, material in _brushes(conflict, rules, self.force):
             points = np.clip(brush - origin, site.zone[:2], site.zone[2:])
             yield name, bench.grafted(base, zone_of_ring(points), uniform(site.outline.box, material))
-        scale = KERNEL + 0.25 * self.force
-        drafted = engine_outline(bench.whole(base), rules, scale, self.options)[0]
-        yield "draft", bench.grafted(base, around, drafted)
+        if self.drafted is None:
+            options = replace(self.options, engine=Engine.RULE, device=Device.CPU, jobs=1)
+            redrawn = engine_outline(bench.whole(base), rules, KERNEL + 0.25 * self.force, options)[0]
+            yield "redraw", bench.grafted(base, around, redrawn)
 
 
 def finish(bench: Bench, edges: Floats, schedule: Schedule | None = None) -> Trial | None:
@@ -99,7 +106,7 @@ def engine_outline(outline: Outline, rules: GridRules, scale: float, options: Op
     pixel = rules.to_dbu(options.pixel) if options.pixel else min(rules.width, rules.space) / 35
     made = draft(closed(outline).astype(np.int64), outline.box, scale * rules.width, scale * rules.space, pixel, options)
     edges = np.floor(made.edges / rules.grid + 0.5) * rules.grid
-    return closed_outline(edges[(edges[:, :2] != edges[:, 2:]).any(axis=1)], outline.box), made.residual
+    return Outline.of_closed(edges[(edges[:, :2] != edges[:, 2:]).any(axis=1)], outline.box), made.residual
 
 
 def _within(box: Box, limit: Box) -> Box:
@@ -115,7 +122,7 @@ def _brushes(conflict: Conflict, rules: GridRules, force: int) -> Iterator[tuple
         corners = np.array([(-along, -across), (-along, across), (along, across), (along, -across)]) / 2
         return corners @ ((dx, dy), (-dy, dx)) + (x, y)
 
-    if width < 0.85 * own or force:
+    if width < (own if force else 0.85 * own):
         yield "cut", rectangle(other, width + 0.6 * own), not conflict.material  # cut the neck, or bridge the gap
         lengths = np.hypot(*(conflict.spans[:, 2:] - conflict.spans[:, :2]).T)
         thin = conflict.spans[lengths < 0.55 * own]

@@ -1,6 +1,7 @@
 """Conflicts: violating pairs grouped into the necks, gaps, tips and specks that they describe."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,8 +9,9 @@ from numpy.typing import NDArray
 from ..geometry.compiled import kernel, tiny
 from ..geometry.edges import Box
 from ..geometry.links import Indices, rings, successors
-from ..geometry.outline import Floats
+from ..geometry.outline import Floats, touches
 from ..rules import GridRules
+from .fused import fused
 from .pairs import SPACE, WIDTH, foot, segment, violating_pairs
 
 _LONGEST = 3.5  # rule distances; a longer conflict is cut into pieces
@@ -25,6 +27,7 @@ class Conflict:
         places: The middle of each violating pair.
         throat: The middle of the tightest pair, the direction of the neck there, and its width.
         small: Whether this is an island or a hole below the minimum area.
+        chords: The fused edges that cause the conflict, if it exists only in KLayout's fused view.
     """
 
     material: bool
@@ -32,10 +35,11 @@ class Conflict:
     places: Floats
     throat: tuple[float, float, float, float, float]
     small: bool = False
+    chords: Floats = field(default_factory=lambda: np.empty((0, 4)))
 
-    @property
+    @cached_property
     def box(self) -> Box:
-        return bounds(self.spans.reshape(-1, 2))
+        return bounds(np.concatenate([self.spans, self.chords]).reshape(-1, 2))
 
 
 def bounds(points: NDArray) -> Box:
@@ -52,6 +56,24 @@ def find_conflicts(edges: Floats, rules: GridRules, ignored: Floats) -> list[Con
     """Every conflict of the edges, the worst first, less the pairs whose middle is in an `ignored` box."""
     following = successors(edges)
     pairs = violating_pairs(edges, rules)
+    return _grouped(edges, following, pairs, rules, ignored) + _small_rings(edges, following, rules, ignored)
+
+
+def fused_conflicts(edges: Floats, rules: GridRules, ignored: Floats) -> list[Conflict]:
+    """The conflicts that involve a chord in KLayout's fused view. Each takes in the ends of its chords."""
+    view, chords = fused(edges)
+    pairs = violating_pairs(view, rules)
+    pairs = pairs[(pairs[:, 2] == SPACE) & (pairs[:, :2].min(axis=1) < chords)]
+    conflicts = _grouped(view, successors(view), pairs, rules, ignored)
+    for k, conflict in enumerate(conflicts):
+        box = grown(conflict.box, 1)
+        near = view[:chords][touches(view[:chords], *map(float, box))]
+        limit = grown(box, 2 * rules.distance)
+        conflicts[k] = replace(conflict, chords=np.clip(near, limit[:2] * 2, limit[2:] * 2))
+    return conflicts
+
+
+def _grouped(edges: Floats, following: Indices, pairs: Floats, rules: GridRules, ignored: Floats) -> list[Conflict]:
     pairs = pairs[~_within(pairs[:, 4:].copy(), ignored)]
     groups = _groups(pairs, following)
     spans = _spans(edges, pairs, float(rules.width), float(rules.space))
@@ -65,8 +87,7 @@ def find_conflicts(edges: Floats, rules: GridRules, ignored: Floats) -> list[Con
             width = max(0.0, (rules.space if kind == SPACE else rules.width) - missing)
             throat = (x, y, float(dx) / length, float(dy) / length, width)
             conflicts.append(Conflict(kind != SPACE, spans[piece].reshape(-1, 4), pairs[piece, 4:], throat))
-    conflicts.sort(key=lambda conflict: (conflict.throat[4], conflict.throat[:2]))
-    return conflicts + _small_rings(edges, following, rules, ignored)
+    return sorted(conflicts, key=lambda conflict: (round(conflict.throat[4], 3), conflict.box))
 
 
 def _direction(edge: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """A site: the few hundred nanometres around one conflict, where outlines are tried and polished."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from ..rules import GridRules
 from .anneal import Schedule, anneal, load, unload
 from .chain import ALONG_X, CROSSING, HALF, HIDDEN, STATE, STEPS, VERTEX, Chain
 from .pairs import pair_rule
+from .symmetry import fold, holds_for
 
-IDENTITY = np.array([[1.0, 0, 0, 1, 0, 0]])
 _TUNED_RULE = 70  # costs and steps are stated for this rule, and scale with the one in use
 PERIMETER = 0.4  # nm² per nm of outline: enough that a sawtooth never pays
 FEE = 4.0  # nm² per edge that the target does not have
@@ -39,23 +40,30 @@ class Site:
     """All in coordinates whose origin is the corner of the outlines' box.
 
     Attributes:
+        origin: Where that corner lies in the window.
         outline: The outline as it stands.
         fixed: Those of its edges that must stay.
         target: The outline to stay close to.
         keep: The area in which nothing may change.
         zone: The box in which vertices may move.
-        pending: See `Chain.pending`.
+        marked: See `Chain.marked`.
         maps: The symmetries to hold. See `anneal`.
     """
 
     rules: GridRules
+    origin: tuple[int, int]
     outline: Outline
     fixed: Floats
     target: Outline
     keep: Outline
     zone: Box
-    pending: Floats
+    marked: Floats
     maps: Floats
+
+    @cached_property
+    def loose(self) -> Floats:
+        """The edges that may change."""
+        return self.outline.edges[~shared(self.outline.edges, self.fixed)]
 
 
 class Bench:
@@ -67,12 +75,9 @@ class Bench:
         self.unit = min(site.rules.width, site.rules.space) / _TUNED_RULE
         self.pitch = float(round(self.unit)) if self.unit > 0.5 else 1 / round(1 / self.unit)
         self.rows = site.target.rows(self.pitch)[0]
-        self.originals = site.target.edges
-        self.table = index_by_start(self.originals)
-        self.loose = self._loose(site.outline.edges)
-
-    def _loose(self, edges: Floats) -> Floats:
-        return edges[~shared(edges, self.site.fixed)]
+        originals = site.target.edges[(site.target.edges % 1 == 0).all(axis=1)]
+        known = np.concatenate([originals, site.outline.edges])
+        self.originals, self.known = (originals, index_by_start(originals)), (known, index_by_start(known))
 
     def whole(self, loose: Floats) -> Outline:
         return self.site.outline.with_edges(np.concatenate([loose, self.site.fixed]))
@@ -84,7 +89,9 @@ class Bench:
     def grafted(self, loose: Floats, zone: Floats, inner: Outline) -> Floats | None:
         """The changeable edges after a graft, or None if it would disturb a fixed one."""
         edges = graft(self.whole(loose), zone, inner, self.site.rules.grid)
-        return self._loose(edges) if shared(self.site.fixed, edges).all() else None
+        if not shared(self.site.fixed, edges).all():
+            return None
+        return fold(loose, edges[~shared(edges, self.site.fixed)], self.site.maps, self.site.rules.grid)
 
     def without_rings(self, loose: Floats, share: float) -> Floats:
         """Drop the islands and holes that have less than `share` of the least legal area."""
@@ -94,13 +101,21 @@ class Bench:
         return loose[~np.append(np.abs(areas) < share * least, False)[ring]]
 
     def polish(self, loose: Floats, schedule: Schedule) -> Trial | None:
-        """Anneal the changeable edges. None if the outcome overlaps itself or alters the kept area."""
+        """Anneal the changeable edges. None if the outcome overlaps itself or breaks a limit."""
         chain = self._chain(loose)
         anneal(chain, schedule, self.site.maps)
-        edges = unload(chain) if schedule.sweeps else loose
-        cost, penalty = float(chain.state["cost"][0]), float(chain.state["penalty"][0])
-        if schedule.sweeps and not (self.whole(edges).rows(self.pitch)[1] and self._keeps(edges)):
+        edges = unload(chain)
+        sound = self.whole(edges).rows(self.pitch)[1] and self._keeps(edges) and holds_for(edges, self.site.maps)
+        if not sound:
             return None
+        return self._trial(chain, edges)
+
+    def standing(self) -> Trial:
+        """The outline as it was handed over."""
+        return self._trial(self._chain(self.site.loose), self.site.loose)
+
+    def _trial(self, chain: Chain, edges: Floats) -> Trial:
+        cost, penalty = float(chain.state["cost"][0]), float(chain.state["penalty"][0])
         fault = min(penalty, CROSSING / 100 + penalty % CROSSING)
         return Trial(edges, cost, penalty, cost + _FAULT * self.unit**2 * fault / STEPS)
 
@@ -137,7 +152,7 @@ class Bench:
         near = np.zeros(size, np.uint8)
         chain = Chain(
             *(state, np.zeros(size, VERTEX), lanes, near, near.view(np.uint64), np.zeros(len(edges))),
-            *(self.rows, self.originals, self.table, site.pending, np.zeros((4, 2)), np.zeros(3)),
+            *(self.rows, *self.originals, *self.known, site.marked, np.zeros((4, 2)), np.zeros(3)),
         )
         load(chain, edges, np.arange(len(edges)) < len(loose), site.keep.edges)
         return chain

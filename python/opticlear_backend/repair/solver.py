@@ -1,75 +1,81 @@
-"""Solve one window: settle each conflict, reconsider it among its settled neighbours, and retry what is stuck."""
+"""Solve one window."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 
+from ..geometry.edges import Box
 from ..geometry.links import shared
-from ..geometry.outline import Floats, Outline, touches
-from ..options import Engine, Options
+from ..geometry.outline import Floats, Outline, area_between, touches
+from ..options import Options, Symmetry
 from ..outcome import EngineFigures
 from ..rules import GridRules
-from .choices import Settle
-from .conflicts import Conflict, bounds, find_conflicts, grown
-from .ground import Ground, Task, closed_outline, kept
-from .subdivide import rejoin, subdivide
+from .choices import KERNEL, engine_outline
+from .conflicts import bounds, grown
+from .ground import Setting
+from .pairs import violating_pairs
+from .rounds import Rounds, suspect
+from .symmetry import IDENTITY, group_of, held, mapped_box, on_grid
 from .window import Patch, Window, margin, reach
-
-ZONE = 1.1  # rule distances around a conflict in which vertices may move
-PASSES = 1
-_ROUNDS = 8
 
 
 def solve_window(window: Window, rules: GridRules, options: Options, threads: int = 1) -> Patch:
     """The patch that repairs the window's marks, as far as it can. `threads` never changes it."""
-    x, y = (value - value % rules.grid for value in window.box[:2])
-    shift = np.array([x, y, x, y], float)
-    edges = window.edges - shift
-    edges = edges[np.lexsort(edges.T)]
-    ground, families = _prepare(window, edges, shift, rules)
-    options = replace(options, engine=Engine.RULE, jobs=1, paper=False)
-
-    def task(conflict: Conflict, force: int = 0, afresh: bool = False, seed: int = 0) -> Task:
-        zone = grown(conflict.box, (ZONE + 0.6 * force) * rules.distance)
-        claim = None if afresh else grown(bounds(conflict.places), 0.2 * rules.distance)
-        return Task(zone, Settle(conflict, options, afresh, force, seed), claim)
-
-    def retry(seed: int) -> None:
-        for attempt in range(_ROUNDS):
-            left = find_conflicts(ground.outline.edges, rules, ground.ignored)
-            if not left:
-                break
-            ground.run([task(c, window.force + attempt // 2, seed=seed + attempt) for c in left], threads)
-
-    conflicts = find_conflicts(ground.outline.edges, rules, ground.ignored)
-    ground.run([task(conflict) for conflict in conflicts], threads)
-    retry(1)
-    for k in range(PASSES):
-        ground.run([task(conflict, afresh=True, seed=20 + k) for conflict in conflicts], threads)
-    result = rejoin(ground.outline.edges, families, rules)
-    removed, added = edges[~shared(edges, result)], result[~shared(result, edges)]
-    return Patch((removed + shift).astype(np.int64), (added + shift).astype(np.int64), EngineFigures())
-
-
-def _prepare(window: Window, edges: Floats, shift: Floats, rules: GridRules) -> tuple[Ground, list[Floats]]:
-    """The window's ground, with its long edges cut, and the pieces of each."""
-    left, bottom, right, top = (int(value) for value in np.array(window.box) - shift)
-    box = (left, bottom, right, top)
-    marks, keep = window.marks - shift, window.keep - shift
+    shift = np.array([value - value % rules.grid for value in window.box[:2]] * 2, float)
+    box = bounds((window.box - shift).reshape(2, 2))
+    outline, target = (Outline.seen_through(_sorted(e - shift), box) for e in (window.edges, window.source))
+    marks = window.marks - shift
     free = grown(box, reach(rules, window.force) - margin(rules, window.force))
-    inside = touches(edges[:, [0, 1, 0, 1]], *map(float, box)) & touches(edges[:, [2, 3, 2, 3]], *map(float, box))
-    near = marks + np.array([-1, -1, 1, 1]) * (reach(rules, window.force) - rules.distance / 2)
-    pieces, families = subdivide(edges[inside], near, kept(edges[inside], closed_outline(keep, box)), rules)
-    outline = Outline.seen_through(np.concatenate([pieces, edges[~inside]]), box)
-    # The target has the same cuts, so that an untouched piece counts as one of its own edges.
-    source = window.source - shift
-    source = source[np.lexsort(source.T)]
-    wholes = np.array([(*family[0, :2], *family[-1, 2:]) for family in families]).reshape(-1, 4)
-    cut = [family for family, found in zip(families, shared(wholes, source), strict=True) if found]
-    target = Outline.seen_through(np.concatenate([source[~shared(source, wholes)], *cut]), box)
-    ignored = [
-        grown(bounds(conflict.places), 1)
-        for conflict in find_conflicts(outline.edges, rules, window.pending - shift)
-        if not touches(near, *map(float, conflict.box)).any()
-    ]
-    return Ground(rules, outline, target, keep, free, np.vstack([window.pending - shift, *ignored])), families
+    keep = Outline.of_closed(window.keep - shift, box)
+    setting = Setting(rules, target, keep, free, window.pending - shift, IDENTITY)
+    figures = EngineFigures()
+    with ThreadPoolExecutor(threads) as pool:
+        rounds = Rounds(outline, setting, options, pool)
+        found = [conflict.box for conflict in rounds.conflicts()]
+        # Our test is a little stricter than KLayout's: what it alone finds is not to be repaired.
+        others = [grown(b, 1) for b in found if not touches(marks, *map(float, grown(b, 2))).any()]
+        setting = replace(setting, ignored=np.vstack([setting.ignored, *others]))
+        if options.symmetry is not Symmetry.NONE and not options.paper:
+            setting = _with_symmetry(outline, setting)
+        rounds.setting = setting
+        explained = np.vstack([window.pending - shift, *(grown(b, rules.distance / 2) for b in found)])
+        unexplained = [mark for mark in marks if not touches(explained, *mark).any()]
+        suspects = [suspect(grown(bounds(mark.reshape(2, 2)), rules.distance / 2)) for mark in unexplained]
+        if window.force or options.paper:
+            rounds.mend(max(0, window.force - 1), suspects)
+        else:
+            drafted, residual = engine_outline(outline, rules, KERNEL, replace(options, jobs=threads))
+            rounds.settle(marks + np.array([-1, -1, 1, 1]) * 2.5 * rules.distance, drafted)
+            rounds.mend(0, suspects)
+            repaired = _area_between(drafted.cut(free), rounds.outline.cut(free), rules.distance / 35)
+            figures = EngineFigures(rules.to_nm2(residual), rules.to_nm2(repaired))
+    before, after = outline.edges, rounds.outline.edges
+    removed, added = before[~shared(before, after)], after[~shared(after, before)]
+    return Patch((removed + shift).astype(np.int64), (added + shift).astype(np.int64), figures)
+
+
+def _sorted(edges: Floats) -> Floats:
+    return edges[np.lexsort(edges.T)]
+
+
+def _area_between(first: Outline, second: Outline, pitch: float) -> float:
+    return area_between(first.rows(pitch)[0], second.rows(pitch)[0], float(first.box[2]), pitch)
+
+
+def _with_symmetry(outline: Outline, setting: Setting) -> Setting:
+    """Hold the symmetries that the window has by itself, so that a row of symmetric parts stays periodic."""
+    rules, edges = setting.rules, outline.edges
+    involved = edges[violating_pairs(edges, rules)[:, :2].astype(np.int64).ravel()]
+    if not len(involved):
+        return setting
+    seen = tuple(map(float, grown(setting.free, rules.distance + 1)))
+    parts = [(every[touches(every, *seen)], every) for every in (edges, setting.target.edges, setting.keep.edges)]
+    maps = held(on_grid(group_of(Symmetry.AUTO, bounds(involved.reshape(-1, 2))), rules.grid), *parts)
+    boxes = np.array([mapped_box(setting.free, row) for row in maps])
+    free: Box = (*boxes[:, :2].max(axis=0).tolist(), *boxes[:, 2:].min(axis=0).tolist())
+    ignored = [tuple(box) for box in setting.ignored.astype(np.int64).tolist()]
+    lopsided = np.abs(boxes - setting.free).max() > rules.distance / 2
+    if lopsided or any(mapped_box(box, row) not in ignored for box in ignored for row in maps[1:]):
+        return setting
+    return replace(setting, maps=maps, free=free)

@@ -8,35 +8,47 @@ from numpy.typing import NDArray
 from ..geometry.links import shared
 from ..geometry.outline import Floats, touches
 from ..rules import GridRules
-from .pairs import violating_pairs
+from .symmetry import mapped
+
+_FINE = 0.2  # an edge that touches a kept area is cut this much finer, so that little of it is locked
 
 
-def subdivide(
-    edges: Floats, near: Floats, exact: NDArray[np.bool_], rules: GridRules
-) -> tuple[Floats, list[Floats]]:
-    """Cut edges into pieces about one rule long where they touch the `near` boxes.
+def subdivide(edges: Floats, near: Floats, exact: NDArray[np.bool_], rules: GridRules, maps: Floats) -> list[Floats]:
+    """The pieces, about one rule long where they touch the `near` boxes, of each edge that needs cutting.
 
     Cuts fall on the grid points closest to the edge; an `exact` edge is cut only at points right on it.
-    Returns the new edges, and the pieces of each edge that was cut.
+    Edges that are images of each other are cut alike.
     """
-    long = np.flatnonzero(np.hypot(*(edges[:, 2:] - edges[:, :2]).T) > 1.5 * rules.distance)
-    whole = np.ones(len(edges), np.bool_)
-    families = []
+    long = np.flatnonzero(np.hypot(*(edges[:, 2:] - edges[:, :2]).T) > 1.5 * np.where(exact, _FINE, 1) * rules.distance)
+    families: dict[tuple[float, ...], Floats | None] = dict.fromkeys(map(tuple, edges[long].tolist()))
     for i in long.tolist():
-        x1, y1, x2, y2 = edges[i].tolist()
+        x1, y1, x2, y2 = key = tuple(edges[i].tolist())
         boxes = near[touches(near, min(x1, x2), min(y1, y2), max(x1, x2), max(y1, y2))]
-        cuts = _cuts(edges[i], boxes, bool(exact[i]), rules) if len(boxes) else []
-        if len(cuts):
+        if families[key] is not None or not len(boxes):
+            continue
+        cuts = _cuts(edges[i], boxes, bool(exact[i]), rules)
+        images = [tuple(mapped(edges[i : i + 1], row)[0].tolist()) for row in maps]
+        if images.count(key) > 1:  # the edge is its own mirror image
+            cuts = cuts[np.hypot(*(cuts - edges[i, :2]).T) < np.hypot(*(cuts - edges[i, 2:]).T)]
+            cuts = np.vstack([cuts, (edges[i, :2] + edges[i, 2:] - cuts)[::-1]])
+        if len(cuts) and all(image in families for image in images):
             points = np.vstack([edges[i, :2], cuts, edges[i, 2:]])
-            families.append(np.hstack([points[:-1], points[1:]]))
-            whole[i] = False
-    return np.concatenate([edges[whole], *families]), families
+            for image, row in zip(images, maps, strict=True):
+                families[image] = mapped(np.hstack([points[:-1], points[1:]]), row)
+    return [pieces for pieces in families.values() if pieces is not None]
+
+
+def with_pieces(edges: Floats, families: list[Floats]) -> Floats:
+    """The edges, with each that has a family replaced by its pieces."""
+    wholes = np.reshape([(*pieces[0, :2], *pieces[-1, 2:]) for pieces in families], (-1, 4))
+    present = [pieces for pieces, found in zip(families, shared(wholes, edges), strict=True) if found]
+    return np.concatenate([edges[~shared(edges, wholes)], *present])
 
 
 def _cuts(edge: Floats, boxes: Floats, exact: bool, rules: GridRules) -> Floats:
     start, step = edge[:2], edge[2:] - edge[:2]
     length = math.hypot(*step)
-    count = round(length / rules.distance)
+    count = round(length / (rules.distance * (_FINE if exact else 1)))
     shares = np.arange(1, count) / count
     x, y = (start + shares[:, None] * step).T[:, :, None]
     shares = shares[((boxes[:, 0] <= x) & (x <= boxes[:, 2]) & (boxes[:, 1] <= y) & (y <= boxes[:, 3])).any(axis=1)]
@@ -51,22 +63,15 @@ def _cuts(edge: Floats, boxes: Floats, exact: bool, rules: GridRules) -> Floats:
     return cuts[(np.diff(along, prepend=0) > 0) & (along < step @ step)]
 
 
-def rejoin(edges: Floats, families: list[Floats], rules: GridRules) -> Floats:
-    """Join each run of pieces that is still there, unless the joined edge would break a rule."""
+def rejoin(edges: Floats, families: list[Floats]) -> Floats:
+    """Join each run of pieces that is still there."""
     if not families:
         return edges
-    survivors = np.split(shared(np.concatenate(families), edges), np.cumsum([len(f) for f in families]))
-    runs = []
-    for pieces, alive in zip(families, survivors, strict=False):
-        ends = np.flatnonzero(np.diff(alive, prepend=False, append=False)).reshape(-1, 2).tolist()
-        runs += [pieces[start:stop] for start, stop in ends if stop - start > 1]
-    troubled = edges[violating_pairs(edges, rules)[:, :2].astype(np.int64).ravel()]
-    while runs:
-        joined = np.array([(*run[0, :2], *run[-1, 2:]) for run in runs])
-        result = np.concatenate([joined, edges[~shared(edges, np.concatenate(runs))]])
-        involved = violating_pairs(result, rules)[:, :2].astype(np.int64).ravel()
-        harmful = {i for i in involved[involved < len(runs)].tolist() if not shared(runs[i], troubled).any()}
-        if not harmful:
-            return result
-        runs = [run for i, run in enumerate(runs) if i not in harmful]
-    return edges
+    cut = np.concatenate(families)
+    survivors = np.split(shared(cut, edges), np.cumsum([len(pieces) for pieces in families]))
+    joined = [
+        (*pieces[start, :2], *pieces[stop - 1, 2:])
+        for pieces, alive in zip(families, survivors, strict=False)
+        for start, stop in np.flatnonzero(np.diff(alive, prepend=False, append=False)).reshape(-1, 2).tolist()
+    ]
+    return np.concatenate([edges[~shared(edges, cut)], np.reshape(joined, (-1, 4))])

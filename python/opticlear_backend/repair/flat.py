@@ -1,0 +1,84 @@
+"""Legalize flat geometry: by local repair, or by the published flow."""
+
+from dataclasses import replace
+
+import klayout.db as db
+import numpy as np
+
+from .. import drc
+from ..geometry.edges import Boxes, edges_of, region_of
+from ..io.outline import clean_outline
+from ..limits import Limits
+from ..options import Options, Symmetry
+from ..outcome import EngineFigures, Outcome
+from ..progress import Progress, silent
+from ..rules import GridRules
+
+_NO_LIMITS = Limits()
+
+
+def legalize_region(
+    source: db.Region, rules: GridRules, options: Options, limits: Limits = _NO_LIMITS, progress: Progress = silent
+) -> Outcome:
+    """The legal layout nearest to `source`, as far as the limits allow. Only a check can say that it is clean."""
+    source = clean_outline(source)
+    if source.is_empty():
+        return Outcome(source)
+    if options.paper:
+        return _published(source, rules, options, limits, progress)
+    marks = marks_of(source, rules)
+    if not len(marks) and options.symmetry in (Symmetry.AUTO, Symmetry.NONE):
+        return Outcome(source)
+    return _local(source, marks, rules, options, limits, progress)
+
+
+def marks_of(merged: db.Region, rules: GridRules) -> Boxes:
+    """The boxes of the violations."""
+    boxes = [violation.box for violation in drc.check_merged(merged, rules)]
+    return np.array([(box.left, box.bottom, box.right, box.top) for box in boxes], np.int64).reshape(-1, 4)
+
+
+def _local(
+    source: db.Region, marks: Boxes, rules: GridRules, options: Options, limits: Limits, progress: Progress
+) -> Outcome:
+    # Compiled code takes a while to load, and a legal layout needs none.
+    from .holding import holding
+    from .loop import repair
+    from .symmetry import holds_for, names_of
+    from .whole import symmetrize
+
+    held = holding(source, marks, rules, options.symmetry, limits)
+    outcome = repair(held.source, held.source, rules, options, held.limits, progress)
+    if len(held.maps) == 1:
+        return outcome
+    edges = edges_of(outcome.region)
+    if not holds_for(edges.astype(float), held.maps):
+        progress("symmetry", 0, 0)
+        keep = held.limits.keep
+        if limits.within is not None:
+            keep = (keep + (db.Region(source.bbox().enlarged(9 * rules.distance)) - db.Region(limits.within))).merged()
+        folded = symmetrize(edges_of(held.source), edges, rules, edges_of(keep), held.maps, options)
+        region = None if folded is None else region_of(folded)
+        # A layout that cannot be taped out is worse than a lopsided one. The summary names what was held.
+        if region is None or (len(marks_of(region, rules)) and not len(marks_of(outcome.region, rules))):
+            return outcome
+        outcome = replace(outcome, region=region)
+    return replace(outcome, symmetry=names_of(held.maps))
+
+
+def _published(source: db.Region, rules: GridRules, options: Options, limits: Limits, progress: Progress) -> Outcome:
+    from ..paper import paper_outline
+
+    drafted = paper_outline(source, rules, options, progress)
+    outline = drafted.region
+    if limits.within is not None or not limits.keep.is_empty():
+        free = db.Region(limits.within or (source.bbox() + outline.bbox())) - limits.keep
+        free = free.sized(-rules.distance)
+        outline = clean_outline((outline & free) + (source - free))
+    if not len(marks_of(outline, rules)):
+        return replace(drafted, region=outline)
+    from .loop import repair
+
+    region = repair(outline, outline, rules, options, limits, progress).region
+    figures = EngineFigures(drafted.engine.residual_nm2, rules.to_nm2((region ^ outline).area()))
+    return Outcome(region, figures)

@@ -1,0 +1,41 @@
+"""The areas that hold ports in place."""
+
+import klayout.db as db
+import numpy as np
+
+from ..geometry.edges import Boxes, rings_of
+from ..rules import GridRules
+
+
+def port_areas(source: db.Region, pins: db.Region, marks: Boxes, rules: GridRules) -> db.Region:
+    """What must not change, so that every port keeps its position and width.
+
+    A pin is kept whole. If a violation touches it, only the middles of its sides are: two of them lie on the
+    waveguide's flanks, which fixes the port and leaves room to repair what is between them. A waveguide that
+    ends square on the layer's bounding box is a port too, unless it is itself part of a violation.
+    """
+    trouble = db.Region([db.Box(*box).enlarged(1) for box in marks.tolist()])
+    trouble.merged_semantics = False
+    pins = pins.dup()
+    pins.merged_semantics = False
+    areas = pins.not_interacting(trouble)
+    for pin in pins.interacting(trouble).each():
+        for side in pin.each_edge():
+            middle = side.bbox().center()
+            areas.insert(db.Box(middle, middle).enlarged(1))
+    ends = db.Region([box.enlarged(1) for box in _square_ends(source, rules)])
+    return (areas + ends.not_interacting(trouble.sized(rules.distance))).merged()
+
+
+def _square_ends(source: db.Region, rules: GridRules) -> list[db.Box]:
+    """Edges on the bounding box that join two flanks at right angles, each at least a rule long."""
+    frame, ends = source.bbox(), []
+    rim = db.Region(frame) - db.Region(frame.enlarged(-1))
+    for ring in rings_of(source.interacting(rim)):
+        steps = np.roll(ring, -1, axis=0) - ring
+        straight = (steps == 0).any(axis=1) & (np.abs(steps).sum(axis=1) >= rules.distance)
+        upright = (steps[:, 0] == 0) & np.isin(ring[:, 0], (frame.left, frame.right))
+        level = (steps[:, 1] == 0) & np.isin(ring[:, 1], (frame.bottom, frame.top))
+        for k in np.flatnonzero((upright | level) & straight & np.roll(straight, 1) & np.roll(straight, -1)):
+            ends.append(db.Box(*ring[k].tolist(), *(ring[k] + steps[k]).tolist()))
+    return ends
