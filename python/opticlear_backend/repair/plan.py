@@ -1,0 +1,151 @@
+"""Deal marks out to windows, and windows to rounds whose windows cannot disturb each other.
+
+Marks that are near each other form a cluster, and a cluster of a device's size is one window. A larger one is
+cut into tiles, which take turns like the four colours of a chequerboard. Before that, a conflict that recurs
+within its cluster, like the tooth of a grating, is taken out as a motif: one copy is solved and all copies get
+its patch at once, so that what was periodic stays periodic.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry.edges import Box, Boxes, Edges, boxes_of
+from ..rules import GridRules
+from .fence import Fence
+from .marks import in_steps
+from .spatial import (
+    Indices,
+    clipped,
+    enlarged,
+    fingerprints,
+    groups,
+    hulls,
+    members,
+    numbered,
+    pair_chunks,
+    pairs,
+)
+from .window import margin, reach
+
+WHOLE = 120  # rule distances: the side of the largest cluster that stays one window
+TILE = 64  # rule distances: the side of a tile, a multiple of a mark's length
+_COPIES = 3  # copies with the same surroundings that make a motif
+_MOTIF_FORCE = 1  # beyond this the copies have failed together, and each goes its own way
+
+
+@dataclass(frozen=True)
+class Job:
+    """One window to solve.
+
+    Attributes:
+        marks: The indices of its marks.
+        copies: The boxes of the other windows that take the same patch.
+        copied: The indices of their marks.
+    """
+
+    box: Box
+    marks: Indices
+    copies: tuple[Box, ...] = ()
+    copied: Indices | None = None
+
+
+def plan(marks: Boxes, edges: Edges, rules: GridRules, force: int, fence: Fence) -> list[list[Job]]:
+    """The rounds that repair `marks` on the outline `edges`."""
+    # Touching marks are one conflict. Chaining conflicts, not marks, keeps the number of pairs small.
+    conflict = groups(enlarged(marks, 1))
+    unit, colour = _tiles(marks, conflict, rules)
+    boxes = hulls(marks, unit)
+    cluster = groups(enlarged(boxes, reach(rules, force) + rules.distance))
+    first = np.unique(unit, return_index=True)[1]
+
+    rounds: list[list[Job]] = []
+    rest = np.ones(len(marks), np.bool_)
+    if force <= _MOTIF_FORCE:
+        corners = np.tile(boxes[:, :2], 2)
+        shape = fingerprints(marks - corners[unit], unit, len(boxes))
+        kind = numbered(np.column_stack([cluster, shape, colour[first], boxes[:, :2] % rules.grid]))
+        motifs = _motifs(boxes, kind, conflict[first], edges, rules, force, fence)
+        rounds = _motif_rounds(motifs, boxes, members(unit, len(boxes)), rules, force)
+        for units in motifs:
+            rest[np.isin(unit, units, kind="table")] = False
+    left = np.flatnonzero(rest)
+    return rounds + (
+        _window_rounds(marks[left], left, cluster[unit[left]], rules, force) if len(left) else []
+    )
+
+
+def _tiles(marks: Boxes, group: Indices, rules: GridRules) -> tuple[Indices, Indices]:
+    """Each mark's tile, and that tile's colour. A group is cut only along a side that is too long."""
+    extent = hulls(marks, group)[group]
+    cell = ((marks[:, :2] + marks[:, 2:]) // 2 - extent[:, :2]) // in_steps(rules, TILE)
+    cell *= extent[:, 2:] - extent[:, :2] > in_steps(rules, WHOLE)
+    return numbered(np.column_stack([group, cell])), cell % 2 @ (1, 2)
+
+
+def _window_rounds(
+    marks: Boxes, indices: Indices, cluster: Indices, rules: GridRules, force: int
+) -> list[list[Job]]:
+    cluster = numbered(cluster[:, None])
+    extents = hulls(marks, cluster)
+    shapes = fingerprints(marks - np.tile(extents[cluster, :2], 2), cluster, len(extents))
+    size = extents[:, 2:].max(axis=0) - extents[:, :2].min(axis=0)
+    if size.max() <= in_steps(rules, WHOLE) and len(np.unique(shapes)) == len(shapes):
+        cluster = np.zeros_like(cluster)  # one device, which the solver shares out better by itself
+    tile, colour = _tiles(marks, cluster, rules)
+    boxes = enlarged(hulls(marks, tile), margin(rules, force)).tolist()
+    rounds: list[list[Job]] = [[], [], [], []]
+    for box, own in zip(boxes, members(tile, len(boxes)), strict=True):
+        rounds[colour[own[0]]].append(Job(tuple(box), indices[own]))
+    return [jobs for jobs in rounds if jobs]
+
+
+def _motifs(
+    boxes: Boxes, kind: Indices, conflict: Indices, edges: Edges, rules: GridRules, force: int, fence: Fence
+) -> list[Indices]:
+    """The sets of units that can share a patch, each led by the one with the most usual surroundings."""
+    units = np.flatnonzero(np.bincount(kind)[kind] >= _COPIES)
+    units = units[~fence.crosses(enlarged(boxes[units], margin(rules, force)))]
+    if not len(units):
+        return []
+    around = _surroundings(boxes[units], edges, margin(rules, force))
+    motifs = []
+    for alike in members(kind[units], kind.max() + 1):
+        if len(alike) >= _COPIES:
+            values, counts = np.unique(around[alike], return_counts=True)
+            usual = units[alike[around[alike] == values[counts.argmax()]]]
+            if len(np.unique(conflict[usual])) >= _COPIES:
+                leader = usual[len(usual) // 2]
+                motifs.append(np.append(leader, units[alike[units[alike] != leader]]))
+    return motifs
+
+
+def _surroundings(boxes: Boxes, edges: Edges, distance: int) -> Indices:
+    frames = enlarged(boxes, distance)
+    total = np.zeros(len(boxes), np.int64)
+    for which, edge in pair_chunks(frames, boxes_of(edges)):
+        seen = clipped(edges[edge], frames[which]) - np.tile(frames[which, :2], 2)
+        total += fingerprints(seen, which, len(boxes))
+    return total
+
+
+def _motif_rounds(
+    motifs: list[Indices], boxes: Boxes, marks_of: list[Indices], rules: GridRules, force: int
+) -> list[list[Job]]:
+    """One job for each motif. Motifs that come near each other get different rounds."""
+    if not motifs:
+        return []
+    motif = np.repeat(np.arange(len(motifs)), [len(units) for units in motifs])
+    zones = enlarged(boxes[np.concatenate(motifs)], reach(rules, force))
+    near = np.unique(np.column_stack([motif[side] for side in pairs(zones, zones)]), axis=0)
+    turns: list[int] = []
+    rounds: list[list[Job]] = []
+    for units, neighbours in zip(motifs, members(near[:, 0], len(motifs), near[:, 1]), strict=True):
+        taken = {turns[other] for other in neighbours.tolist() if other < len(turns)}
+        turns.append(min(set(range(len(taken) + 1)) - taken))
+        if turns[-1] == len(rounds):
+            rounds.append([])
+        leader, *copies = map(tuple, enlarged(boxes[units], margin(rules, force)).tolist())
+        copied = np.concatenate([marks_of[unit] for unit in units[1:]])
+        rounds[turns[-1]].append(Job(leader, marks_of[units[0]], tuple(copies), copied))
+    return rounds

@@ -1,0 +1,148 @@
+"""Where windows get solved: each distinct one once, on this machine or on a cluster, and kept for a resume."""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from dataclasses import replace
+from threading import Lock
+from typing import Protocol
+
+import numpy as np
+
+from ..geometry.edges import Edges
+from ..options import Options, Symmetry
+from ..rules import GridRules
+from .checkpoint import Checkpoint
+from .window import Patch, Window
+
+_current: ContextVar["Workshop | None"] = ContextVar("workshop", default=None)
+
+
+class Crew(Protocol):
+    """Workers that solve windows."""
+
+    @property
+    def size(self) -> int: ...
+
+    def submit(self, window: Window, rules: GridRules, options: Options, threads: int) -> Future[Patch]: ...
+
+    def close(self) -> None: ...
+
+
+def solve(window: Window, rules: GridRules, options: Options, threads: int) -> Patch:
+    from .solver import solve_window
+
+    return solve_window(window, rules, options, threads)
+
+
+class Threads:
+    """The cores of this machine."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._pool = ThreadPoolExecutor(size)
+
+    def submit(self, window: Window, rules: GridRules, options: Options, threads: int) -> Future[Patch]:
+        return self._pool.submit(solve, window, rules, options, threads)
+
+    def close(self) -> None:
+        self._pool.shutdown(wait=False, cancel_futures=True)
+
+
+class Workshop:
+    """The workers and the solved windows of one run."""
+
+    def __init__(self, options: Options, crew: Crew) -> None:
+        self.crew = crew
+        self._checkpoint = Checkpoint(options.checkpoint) if options.checkpoint else None
+        self._known: dict[bytes, Patch | Future[Patch]] = {}
+        self._lock = Lock()
+
+    def patches(
+        self, windows: Iterable[Window], count: int, rules: GridRules, options: Options
+    ) -> Iterator[tuple[int, Patch]]:
+        """Solve `count` windows, and yield each one's index and patch as it is done.
+
+        Windows are drawn from `windows` only as workers come free, so few are in memory at a time.
+        """
+        threads = max(1, options.workers // count)
+        options = replace(options, jobs=1, scheduler=None, checkpoint=None, symmetry=Symmetry.AUTO)
+        running: dict[Future[Patch], tuple[bytes, list[tuple[int, Edges]]]] = {}
+
+        def finished() -> Iterator[tuple[int, Patch]]:
+            # The timeout lets Ctrl-C through on Windows.
+            for future in wait(running, 1, FIRST_COMPLETED).done:
+                key, users = running.pop(future)
+                patch = self._keep(key, future.result())
+                yield from ((index, _moved(patch, shift)) for index, shift in users)
+
+        for index, window in enumerate(windows):
+            window, shift = _normalized(window, rules)
+            key = _key(window, rules, options)
+            with self._lock:
+                found = self._known.get(key) or (self._checkpoint.load(key) if self._checkpoint else None)
+                found = self._known[key] = found or self.crew.submit(window, rules, options, threads)
+            if isinstance(found, Patch):
+                yield index, _moved(found, shift)
+                continue
+            running.setdefault(found, (key, []))[1].append((index, shift))
+            while len(running) > 2 * self.crew.size:
+                yield from finished()
+        while running:
+            yield from finished()
+
+    def _keep(self, key: bytes, patch: Patch) -> Patch:
+        self._known[key] = patch
+        if self._checkpoint:
+            self._checkpoint.save(key, patch)
+        return patch
+
+
+@contextmanager
+def workshop(options: Options) -> Iterator[Workshop]:
+    """The run's workshop. The outermost caller opens it, and the calls within share it."""
+    if (shared := _current.get()) is not None:
+        yield shared
+        return
+    with ExitStack() as stack:
+        crew: Crew
+        if options.scheduler:
+            from .cluster import Cluster
+
+            crew = Cluster(options.scheduler)
+        else:
+            crew = Threads(options.workers)
+        stack.callback(crew.close)
+        opened = Workshop(options, crew)
+        stack.callback(_current.reset, _current.set(opened))
+        yield opened
+
+
+def _normalized(window: Window, rules: GridRules) -> tuple[Window, Edges]:
+    """The window moved to the origin with its rows in order, and the way back."""
+    shift = np.tile([value - value % rules.grid for value in window.box[:2]], 2)
+    left, bottom, right, top = (window.box - shift).tolist()
+    edges, source, marks, pending, keep = (
+        rows[np.lexsort(rows.T)] - shift
+        for rows in (window.edges, window.source, window.marks, window.pending, window.keep)
+    )
+    box = left, bottom, right, top
+    return replace(
+        window, box=box, edges=edges, source=source, marks=marks, pending=pending, keep=keep
+    ), shift
+
+
+def _key(window: Window, rules: GridRules, options: Options) -> bytes:
+    digest = hashlib.sha256(repr((rules, options)).encode())
+    for name, value in vars(window).items():
+        if isinstance(value, np.ndarray):
+            digest.update(f"{name} {value.shape}".encode() + value.tobytes())
+        else:
+            digest.update(f"{name} {value!r}".encode())
+    return digest.digest()
+
+
+def _moved(patch: Patch, shift: Edges) -> Patch:
+    return replace(patch, removed=patch.removed + shift, added=patch.added + shift)
