@@ -8,6 +8,7 @@ MAX_SHAPES = 20_000_000  # stored in a file, and on one layer once flattened
 MAX_FLAT_VERTICES = 100_000_000
 MAX_COORDINATE = 2**31 - 2**20  # KLayout's 32 bits, less room to work in
 MAX_ARRAY_CELLS = 100_000_000
+MAX_ARRAY_CROSSINGS = 20_000_000  # neighbours on either side of the threshold
 MAX_TEXT_ARRAY_BYTES = 2**30
 MAX_RULE_FILE_BYTES = 2**20
 MAX_MASK_PIXELS = 2**30
