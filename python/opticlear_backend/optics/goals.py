@@ -154,10 +154,11 @@ class KeepOptics:
             )
         if self.pitch is not None:
             _check_length("model's pitch", self.pitch)
-            if self.pitch > self.coarsest_pitch:
+            coarsest = self.core_wavelength / 8
+            if self.pitch > coarsest:
                 raise InputError(
                     f"The model's pitch of {self.pitch:g} nm is too coarse for the wavelength in the core. "
-                    f"Give at most {math.floor(self.coarsest_pitch)} nm."
+                    f"Give at most {math.floor(coarsest)} nm."
                 )
         _check_solves(self.solves, 2)
         _check_move(self.max_move)
@@ -167,27 +168,23 @@ class KeepOptics:
         """The shortest wavelength anywhere in the device."""
         return min(self.wavelengths) / self.core_index
 
-    @property
-    def coarsest_pitch(self) -> float:
-        return self.core_wavelength / 8
-
 
 Goal = Objective | Sensitivity | KeepOptics
 
 
-def real_array(values: object) -> Floats:
-    """A copy of a finite, real 2D array. The ValueError's text continues a sentence about it."""
+def real_array(values: object, axes: int = 2) -> Floats:
+    """A copy of a finite, real array. The ValueError's text continues a sentence about it."""
     try:
         array = np.asarray(values)
     except (TypeError, ValueError, RuntimeError) as error:
         raise ValueError(f"is not an array ({error})") from None
     if array.dtype.kind not in "biuf":
         raise ValueError(f"holds {array.dtype} values, not real numbers")
-    if array.ndim != 2:
-        raise ValueError(f"has {array.ndim} axes, not 2")
+    if array.ndim != axes:
+        raise ValueError(f"has {array.ndim} axes, not {axes}")
     if not np.isfinite(array).all():
-        x, y = np.argwhere(~np.isfinite(array))[0]
-        raise ValueError(f"holds {array[x, y]} at [{x}, {y}]")
+        place = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise ValueError(f"holds {array[tuple(place)]} at {place}" if axes else f"is {array}")
     return array.astype(np.float64)
 
 

@@ -15,15 +15,13 @@ class Stop(str, Enum):
     CONVERGED = "converged"
     INTERRUPTED = "interrupted"
     FAILED = "failed"
-    NOT_CLEAN = "not clean"
 
 
 _ENDINGS = {
     Stop.BUDGET: "the budget is spent",
-    Stop.CONVERGED: "no further gain was in reach",
+    Stop.CONVERGED: "more would gain little",
     Stop.INTERRUPTED: "interrupted, so this is the best legal design up to then",
     Stop.FAILED: "the solver failed, so this is the best legal design up to then",
-    Stop.NOT_CLEAN: "violations remain, so no edge was steered",
 }
 
 
@@ -81,10 +79,12 @@ class OpticsReport:
         return section(self._headlines(), self.comparison)
 
     def _headlines(self) -> list[str]:
-        work = f"{self.solves} solve{'s' * (self.solves != 1)}"
-        if self.goal == "sensitivity":
-            work = "fixed sensitivity map"
-        lines = [f"Optics: {work}, edges moved by up to {self.moved_nm:.0f} nm; {_ENDINGS[self.stopped]}."]
+        moved = f"edges moved by up to {self.moved_nm:.0f} nm" if self.moved_nm else "no edge moved"
+        if self.goal == "sensitivity" and self.stopped is Stop.CONVERGED:
+            lines = [f"Optics: {moved}, by the sensitivity map."]
+        else:
+            solves = f"{self.solves} solve{'s' * (self.solves != 1)}"
+            lines = [f"Optics: {moved} in {solves}; {_ENDINGS[self.stopped]}."]
         if self.error:
             lines.append(f"Solver error: {self.error}")
         if self.first_merit is not None and self.merit is not None and self.comparison is None:

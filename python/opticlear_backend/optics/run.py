@@ -1,0 +1,154 @@
+"""Legalize, then steer the legal outline by the light."""
+
+import importlib.util
+import time
+import warnings
+from dataclasses import replace
+from typing import NamedTuple
+
+import klayout.db as db
+import numpy as np
+
+from .. import drc
+from ..errors import InputError
+from ..geometry.edges import Box, Edges, edges_of, region_of
+from ..io.outline import clean_outline
+from ..limits import Limits
+from ..options import Options, Symmetry
+from ..outcome import Outcome
+from ..progress import Progress, silent
+from ..repair.flat import legalize_region, marks_of
+from ..repair.holding import holding
+from ..repair.symmetry import IDENTITY, holds_for, names_of
+from ..rules import GridRules
+from .goals import Goal, KeepOptics, Objective
+from .guides import Guide, ObjectiveGuide, SensitivityGuide, SolverError
+from .ladder import Ladders
+from .report import OpticsReport, Stop
+
+_FURTHEST_MOVE = 4  # rule distances
+
+
+class _Design(NamedTuple):
+    merit: float
+    edges: Edges
+    moved: float
+
+
+def legalize_with_light(
+    source: db.Region,
+    rules: GridRules,
+    options: Options,
+    limits: Limits,
+    goal: Goal,
+    progress: Progress = silent,
+) -> tuple[Outcome, OpticsReport]:
+    """The best legal design seen. Ctrl-C or a failing solver ends the steering early, but raises nothing."""
+    started = time.perf_counter()
+    source = clean_outline(source)
+    reach = _reach(goal, rules)
+    guide = _guide(goal, source, rules, options, limits, progress)
+    limits = replace(limits, pins=db.Region([*limits.pins.each(), *map(db.Polygon, guide.ports)]))
+    outcome = legalize_region(source, rules, options, limits, progress)
+
+    designs: list[_Design] = []
+    error = None
+    try:
+        ladders, symmetry = _ladders(source, outcome.region, rules, options, limits, guide.frame, reach)
+        for merit in guide.merits(ladders):
+            designs.append(_Design(merit, ladders.edges, rules.to_nm(ladders.furthest)))
+        stopped = guide.ending()
+    except SolverError as failure:
+        stopped, error = Stop.FAILED, str(failure)
+    except KeyboardInterrupt as interrupt:
+        if type(interrupt) is not KeyboardInterrupt:  # a request to terminate, which wants no result
+            raise
+        stopped = Stop.INTERRUPTED
+
+    chosen, region = _best_legal(designs, outcome.region, rules)
+    if chosen:
+        outcome = replace(outcome, region=region, symmetry=symmetry)
+    if error and isinstance(goal, Objective):
+        warnings.warn(f"The objective failed, so the steering stopped early. {error}", RuntimeWarning, 3)
+    return outcome, OpticsReport(
+        goal=guide.name,
+        stopped=stopped,
+        solves=guide.meter.solves,
+        first_merit=designs[0].merit if designs else None,
+        merit=designs[chosen].merit if designs else None,
+        moved_nm=designs[chosen].moved if designs else 0.0,
+        solver_seconds=guide.meter.seconds,
+        error=error,
+        comparison=guide.comparison(chosen),
+        seconds=time.perf_counter() - started,
+    )
+
+
+def _reach(goal: Goal, rules: GridRules) -> float:
+    if goal.max_move is None:
+        return min(rules.width, rules.space) / 2
+    if rules.to_dbu(goal.max_move) > _FURTHEST_MOVE * rules.distance:
+        raise InputError(
+            f"The largest move of {goal.max_move:g} nm would be a new design, not a repair. "
+            f"Give at most {rules.to_nm(_FURTHEST_MOVE * rules.distance):g} nm."
+        )
+    return rules.to_dbu(goal.max_move)
+
+
+def _guide(
+    goal: Goal, source: db.Region, rules: GridRules, options: Options, limits: Limits, progress: Progress
+) -> Guide:
+    if isinstance(goal, Objective):
+        return ObjectiveGuide(goal, source, rules, progress)
+    if not isinstance(goal, KeepOptics):
+        return SensitivityGuide(goal, source, rules, progress)
+    if importlib.util.find_spec("ceviche") is None:
+        raise InputError(
+            "The built-in optical model needs the solver ceviche, which is not installed. Install OptiClear "
+            'with its optics extra (pip install ".[optics]" in its folder), or run: pip install ceviche'
+        )
+    from .matching import MatchingGuide
+
+    return MatchingGuide(goal, source, limits.pins, rules, options.workers, progress)
+
+
+def _ladders(
+    source: db.Region,
+    legal: db.Region,
+    rules: GridRules,
+    options: Options,
+    limits: Limits,
+    frame: Box,
+    reach: float,
+) -> tuple[Ladders, tuple[str, ...]]:
+    """The legal outline, held by what held the repair, and the names of its symmetries."""
+    held = holding(
+        source, marks_of(source, rules), rules, Symmetry.NONE if options.paper else options.symmetry, limits
+    )
+    edges = edges_of(legal)
+    maps = held.maps if holds_for(edges.astype(np.float64), held.maps) else IDENTITY
+    if (within := limits.within) is not None:
+        left, bottom, right, top = frame
+        frame = (
+            max(left, within.left),
+            max(bottom, within.bottom),
+            min(right, within.right),
+            min(top, within.top),
+        )
+    return Ladders(edges, rules, frame, edges_of(held.limits.keep), maps, reach), names_of(maps)
+
+
+def _best_legal(designs: list[_Design], plain: db.Region, rules: GridRules) -> tuple[int, db.Region]:
+    """The number and region of the best design in which KLayout finds nothing that `plain` does not have."""
+    for number in sorted(range(len(designs)), key=lambda number: -designs[number].merit):
+        if number == 0:
+            break
+        region = region_of(designs[number].edges)
+        found = _places(region, rules)
+        if not found or found <= _places(plain, rules):
+            return number, region
+    return 0, plain
+
+
+def _places(merged: db.Region, rules: GridRules) -> set[tuple[drc.Kind, str]]:
+    return {(violation.kind, str(violation.box)) for violation in drc.check_merged(merged, rules)}
