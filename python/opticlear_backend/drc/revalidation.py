@@ -41,6 +41,11 @@ def revalidate(
     return true, discarded
 
 
+def end_distances(pair: db.EdgePair) -> tuple[float, float, float, float]:
+    """How far each of the pair's four ends is from the other edge."""
+    return _end_distances(_segment(pair.first), _segment(pair.second))
+
+
 class _Tracer:
     def __init__(self, drawn: db.Region) -> None:
         self._drawn = drawn
@@ -103,7 +108,11 @@ def _gap(a: Segment, b: Segment) -> float:
     """The least distance between two segments."""
     if _side(a, b[0], b[1]) * _side(a, b[2], b[3]) < 0 and _side(b, a[0], a[1]) * _side(b, a[2], a[3]) < 0:
         return 0.0
-    return min(_reach(a, b[0], b[1]), _reach(a, b[2], b[3]), _reach(b, a[0], a[1]), _reach(b, a[2], a[3]))
+    return min(_end_distances(a, b))
+
+
+def _end_distances(a: Segment, b: Segment) -> tuple[float, float, float, float]:
+    return _reach(a, b[0], b[1]), _reach(a, b[2], b[3]), _reach(b, a[0], a[1]), _reach(b, a[2], a[3])
 
 
 def _side(a: Segment, x: int, y: int) -> int:
