@@ -12,7 +12,7 @@ from ..outcome import EngineFigures, Outcome
 from ..progress import Progress, silent
 from ..rules import GridRules
 from .fence import Fence
-from .marks import area_marks, pair_marks, pair_marks_among, rows_of
+from .marks import area_marks, pair_marks, rows_of
 from .plan import Job, plan
 from .spatial import Indices, clipped, enlarged, members, numbered, pairs, touched
 from .splice import Splice, view
@@ -180,6 +180,4 @@ def _difference(first: Edges, second: Edges) -> Edges:
 
 def _recheck(region: db.Region, changed: Boxes, close: Boxes, rules: GridRules) -> Boxes:
     """The pair marks of `region`, given those it had before its `changed` edges came or went."""
-    suspects = enlarged(np.vstack([changed, close]), rules.distance)
-    edges = edges_of(_near(region, suspects)[0])
-    return pair_marks_among(edges[touched(boxes_of(edges), suspects)], rules)
+    return pair_marks(_near(region, enlarged(np.vstack([changed, close]), rules.distance))[0], rules)

@@ -7,13 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..drc import close_pairs
-from ..geometry.edges import Boxes, Edges, boxes_of, no_rows
+from ..geometry.edges import Boxes, boxes_of, no_rows
 from ..rules import GridRules
 from .spatial import runs
 
 PIECE = 8  # rule distances: a longer violation gets several marks
 
-_BATCH = 50_000
 _PUNCTUATION = str.maketrans("();,/|", "      ")
 
 
@@ -29,16 +28,6 @@ def in_steps(rules: GridRules, distances: int) -> int:
 def pair_marks(merged: db.Region, rules: GridRules) -> Boxes:
     """Marks on every pair of edges that is too close."""
     return _marks(close_pairs(merged, rules), rules)
-
-
-def pair_marks_among(edges: Edges, rules: GridRules) -> Boxes:
-    """The same for some of an outline's edges, which need not be closed."""
-    outline = db.Edges()
-    outline.merged_semantics = False
-    for start in range(0, len(edges), _BATCH):
-        outline.insert([db.Edge(*row) for row in edges[start : start + _BATCH].tolist()])
-    width = outline.width_check(rules.width, False, db.Metrics.Euclidian, rules.angle)
-    return _marks((width, outline.space_check(rules.space, False, db.Metrics.Euclidian, rules.angle)), rules)
 
 
 def area_marks(merged: db.Region, rules: GridRules) -> Boxes:

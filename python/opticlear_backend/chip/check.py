@@ -1,0 +1,146 @@
+"""The verdict of a flat check, from one check of each distinct cluster."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import klayout.db as db
+import numpy as np
+
+from .. import drc
+from ..drc import Violation
+from ..geometry.edges import touching
+from ..repair.marks import rows_of
+from ..repair.spatial import enlarged, hull, touched
+from ..rules import GridRules
+from .drawing import Stamp
+from .placed import Offsets, Placed
+from .survey import Cluster, Spread, Survey, polygons_of
+from .tree import Tree
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """KLayout's raw reports, divided into those that hold on the drawn edges and those that do not."""
+
+    true: Placed[Violation]
+    discarded: Placed[Violation]
+    skipped: Sequence[tuple[str, Stamp]] = ()
+
+    @property
+    def raw(self) -> int:
+        return len(self.true) + len(self.discarded)
+
+    def skipped_cell(self, violation: Violation) -> str | None:
+        """The name of a skipped cell whose shapes the violation touches."""
+        if not self.skipped:
+            return None
+        box = violation.box.enlarged(1)
+        row = rows_of([box])[0]
+        for index in np.flatnonzero(touching(self._spread.boxes, row)).tolist():
+            name, (drawing, x, y) = self.skipped[index]
+            near = np.flatnonzero(touching(drawing.boxes, row - (x, y, x, y))).tolist()
+            if any(drawing.polygons[k].touches(box.moved(-x, -y)) for k in near):
+                return name
+        return None
+
+    @cached_property
+    def _spread(self) -> Spread:
+        return Spread([stamp for _, stamp in self.skipped])
+
+
+def check_cell(
+    cell: db.Cell, layer: int, rules: GridRules, *, within: db.Box | None = None, skip: Sequence[str] = ()
+) -> Verdict:
+    """Check a layer of `cell` and all below it.
+
+    Args:
+        within: Only violations that touch this box count.
+        skip: Patterns of cell names, for `Verdict.skipped_cell`. Their violations count like any other.
+    """
+    tree = Tree(cell, layer, skip)
+    return Checker(rules, within).verdict(tree, Spread(tree.stamps(tree.contents())))
+
+
+class Checker:
+    """Checks the stamps of a chip, and on a second look only the clusters that have changed."""
+
+    def __init__(self, rules: GridRules, within: db.Box | None) -> None:
+        self.rules, self.within = rules, within
+        self.survey = Survey(rules.distance)
+        self._reports: dict[Cluster, tuple[list[Violation], list[Violation]]] = {}
+
+    def verdict(self, tree: Tree, spread: Spread) -> Verdict:
+        true: Placed[Violation] = Placed()
+        discarded: Placed[Violation] = Placed()
+        for polygons, violations, offsets in self.violations(spread):
+            holding, dismissed = drc.revalidate(violations, db.Region(polygons), self.rules)
+            true.add(holding, offsets)
+            discarded.add(dismissed, offsets)
+        skipped = [
+            (placement.skipped, stamp)
+            for placement, stamp in zip(tree.placements, spread.stamps, strict=True)
+            if placement.skipped and stamp.drawing.polygons
+        ]
+        return Verdict(true, discarded, skipped)
+
+    def violations(self, spread: Spread) -> Iterator[tuple[list[db.Polygon], list[Violation], Offsets]]:
+        """Polygons, their violations, and the places of all their copies."""
+        clusters = self.survey.clusters(spread)
+        alone = sum(map(len, clusters.values())) == 1
+        for cluster, offsets in clusters.items():
+            if self.within is not None:
+                frame = enlarged(_box_of(cluster), self.rules.distance)
+                offsets = offsets[touching(frame + np.tile(offsets, 2), rows_of([self.within])[0])]
+                if not len(offsets):
+                    continue
+            if cluster not in self._reports:
+                self._reports[cluster] = self._check(db.Region(polygons_of(cluster)), alone)
+            reports, doubts = self._reports[cluster]
+            if reports:
+                polygons = polygons_of(cluster)
+                yield from ((polygons, *batch) for batch in self._confined(reports, offsets))
+            for offset in offsets if doubts else ():
+                polygons, reports = self._among_neighbours(cluster, doubts, offset, spread)
+                if reports:
+                    yield from ((polygons, *batch) for batch in self._confined(reports, offset[None]))
+
+    def _check(self, drawn: db.Region, alone: bool) -> tuple[list[Violation], list[Violation]]:
+        """The cluster's reports or, if it has none, the pairs that KLayout may report amid other shapes."""
+        reports = drc.check(drawn, self.rules, everywhere=self.within is not None)
+        return reports, [] if reports or alone else drc.check_merged(drawn.merged(), self.rules)
+
+    def _among_neighbours(
+        self, cluster: Cluster, doubts: list[Violation], offset: Offsets, spread: Spread
+    ) -> tuple[list[db.Polygon], list[Violation]]:
+        """Check one copy with every polygon whose box comes near: that alone makes KLayout fuse edges."""
+        frame = enlarged(_box_of(cluster), self.survey.distance)
+        polygons = []
+        for index in spread.drawn[touching(spread.boxes[spread.drawn], frame + np.tile(offset, 2))].tolist():
+            drawing = spread.stamps[index].drawing
+            x, y = (spread.offsets[index] - offset).tolist()
+            near = np.flatnonzero(touching(drawing.boxes, frame - (x, y, x, y))).tolist()
+            polygons += [drawing.polygons[k].moved(x, y) for k in near]
+        reports = drc.check(db.Region(polygons), self.rules, everywhere=True)
+        ours = touched(rows_of(each.box for each in reports), rows_of(each.box for each in doubts))
+        return polygons, [each for each, own in zip(reports, ours, strict=True) if own]
+
+    def _confined(
+        self, reports: list[Violation], offsets: Offsets
+    ) -> Iterator[tuple[list[Violation], Offsets]]:
+        if self.within is None:
+            yield reports, offsets
+            return
+        boxes, within = rows_of(each.box for each in reports), rows_of([self.within])[0]
+        frames = hull(boxes) + np.tile(offsets, 2)
+        inside = (frames[:, :2] >= within[:2]).all(axis=1) & (frames[:, 2:] <= within[2:]).all(axis=1)
+        if inside.any():
+            yield reports, offsets[inside]
+        for offset in offsets[~inside & touching(frames, within)]:
+            if len(counted := np.flatnonzero(touching(boxes, within - np.tile(offset, 2)))):
+                yield [reports[k] for k in counted], offset[None]
+
+
+def _box_of(cluster: Cluster) -> np.ndarray:
+    boxes = [drawing.boxes[list(indices)] + (x, y, x, y) for drawing, indices, x, y in cluster]
+    return np.array(hull(np.vstack(boxes)))

@@ -1,0 +1,155 @@
+"""Legalize one layer of a cell and all below it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import klayout.db as db
+import numpy as np
+
+from ..drc import Violation
+from ..io.fracture import writable
+from ..io.layouts import check_flat_size
+from ..limits import Limits
+from ..options import Options, Symmetry
+from ..outcome import EngineFigures, Outcome
+from ..progress import Progress, silent
+from ..repair.flat import legalize_region
+from ..repair.workshop import workshop
+from ..rules import GridRules
+from .cells import repair_cells
+from .check import Checker, Verdict
+from .difference import Difference, difference
+from .drawing import Drawing
+from .placed import Placed
+from .rewrite import clear, rewrite
+from .scenes import Scenes
+from .survey import Spread
+from .tree import Tree
+
+_ROUNDS = 4  # of scenes: a repair can bring a polygon near one that its scene did not have
+_NO_LIMITS = Limits()
+
+_Result = tuple[list[Drawing], list[tuple[Outcome, int]], Difference]
+
+
+@dataclass(frozen=True)
+class ChipOutcome:
+    """What a run did, in the cell's database units. Only a check can say that the result is clean.
+
+    Attributes:
+        before: The source's violations.
+        symmetry: The symmetries that every repair held.
+        off_grid: New vertices that miss the manufacturing grid.
+        cells: The names of the cells that were added.
+    """
+
+    before: Verdict
+    engine: EngineFigures
+    symmetry: tuple[str, ...]
+    added: Placed[db.Polygon]
+    removed: Placed[db.Polygon]
+    changed_area: int
+    iou: float
+    off_grid: Placed[Violation]
+    cells: tuple[str, ...]
+
+
+def legalize_cell(
+    cell: db.Cell,
+    layer: int,
+    output_layer: int,
+    rules: GridRules,
+    options: Options,
+    limits: Limits = _NO_LIMITS,
+    *,
+    skip: Sequence[str] = (),
+    progress: Progress = silent,
+) -> ChipOutcome:
+    """Put the legalized `layer` on `output_layer`, which may be the same, and keep it hierarchical.
+
+    The published flow and a forced symmetry concern the layer as a whole, so their result is flat.
+
+    Args:
+        limits: In the coordinates of `cell`.
+        skip: Patterns of the names of cells whose shapes must stay as they are.
+    """
+    if output_layer != layer:
+        clear(cell, output_layer)
+    tree = Tree(cell, layer, skip)
+    source = Spread(tree.stamps(tree.contents()))
+    checker = Checker(rules, limits.within)
+    before = checker.verdict(tree, source)
+    whole = options.paper or options.symmetry not in (Symmetry.AUTO, Symmetry.NONE)
+    with workshop(options):
+        if whole or (len(tree.placements) == 1 and not before.skipped):
+            contents, outcomes, changes = _flat(tree, source, before, rules, options, limits, progress)
+        elif before.raw:
+            contents, outcomes, changes = _hierarchical(tree, source, checker, options, limits, progress)
+        else:
+            contents, outcomes, changes = tree.contents(), [], Difference()
+    engine = EngineFigures(
+        sum(outcome.engine.residual_nm2 * copies for outcome, copies in outcomes),
+        sum(outcome.engine.repaired_nm2 * copies for outcome, copies in outcomes),
+    )
+    held = [outcome.symmetry for outcome, _ in outcomes]
+    return ChipOutcome(
+        before=before,
+        engine=engine,
+        symmetry=tuple(name for name in (held[0] if held else ()) if all(name in names for names in held)),
+        added=changes.added,
+        removed=changes.removed,
+        changed_area=changes.changed_area,
+        iou=1 - changes.changed_area / changes.union_area if changes.changed_area else 1.0,
+        off_grid=changes.off_grid,
+        cells=rewrite(tree, contents, output_layer),
+    )
+
+
+def write_flat(cell: db.Cell, layer: int, region: db.Region) -> None:
+    """Make `region` all that the layer has in the cell and below."""
+    tree = Tree(cell, layer)
+    rewrite(tree, _all_on_top(tree, region), layer)
+
+
+def _all_on_top(tree: Tree, region: db.Region) -> list[Drawing]:
+    return [tree.drawings.of(writable(region))] + [tree.drawings.empty] * (len(tree.placements) - 1)
+
+
+def _flat(
+    tree: Tree,
+    source: Spread,
+    before: Verdict,
+    rules: GridRules,
+    options: Options,
+    limits: Limits,
+    progress: Progress,
+) -> _Result:
+    check_flat_size(tree.layout.cell(tree.top), tree.layer)
+    drawn = db.Region(
+        [stamp.polygon(k) for stamp in source.stamps for k in range(len(stamp.drawing.polygons))]
+    )
+    if before.skipped:
+        skipped = [
+            stamp.polygon(k) for _, stamp in before.skipped for k in range(len(stamp.drawing.polygons))
+        ]
+        limits = replace(limits, keep=limits.keep + db.Region(skipped).sized(rules.distance // 2))
+    outcome = legalize_region(drawn, rules, options, limits, progress)
+    changes = Difference()
+    changes.include(drawn, outcome.region, np.zeros((1, 2), np.int64), rules)
+    return _all_on_top(tree, outcome.region), [(outcome, 1)], changes
+
+
+def _hierarchical(
+    tree: Tree, source: Spread, checker: Checker, options: Options, limits: Limits, progress: Progress
+) -> _Result:
+    contents, outcomes = repair_cells(tree, source, checker.survey, checker.rules, options, limits, progress)
+    scenes = Scenes(tree, checker, options, limits, progress)
+    stamps = tree.stamps(contents)
+    for _ in range(_ROUNDS):
+        progress("check", 0, 0)
+        if not (repaired := scenes.repair(contents, Spread(stamps))):
+            break
+        outcomes += repaired
+        stamps = tree.stamps(contents)
+    progress("compare", 0, 0)
+    return contents, outcomes, difference(list(source.stamps), stamps, checker.survey, checker.rules)

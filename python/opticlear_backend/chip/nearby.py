@@ -1,0 +1,40 @@
+"""The limits of a chip, as they look from one of its parts."""
+
+import klayout.db as db
+
+from ..geometry.edges import Boxes
+from ..limits import Limits
+from ..repair.marks import rows_of
+from ..repair.spatial import members, pairs
+
+Polygons = tuple[db.Polygon, ...]
+
+
+class Nearby:
+    """The kept area and the pins at each of some boxes. What lies outside `limits.within` counts as kept."""
+
+    def __init__(self, limits: Limits, boxes: Boxes) -> None:
+        self._boxes, self._within = boxes, limits.within
+        self._keep = _at_each(boxes, limits.keep.merged())
+        self._pins = _at_each(boxes, limits.pins)
+
+    def seen_from(self, index: int, trans: db.ICplxTrans) -> tuple[Polygons, Polygons]:
+        """The kept area and the pins at one box, transformed, in a form that is equal where they look alike."""
+        keep = self._keep[index]
+        if keep or self._within is not None:
+            frame = db.Box(*self._boxes[index].tolist())
+            area = db.Region() if self._within is None else db.Region(frame) - db.Region(self._within)
+            for polygon in keep:
+                # Clipping would bend a slanted border.
+                area += db.Region(polygon) & frame if polygon.is_rectilinear() else db.Region(polygon)
+            keep = [polygon.downcast() for polygon in area.each()]
+        kept, pins = (
+            tuple(sorted({p.transformed(trans) for p in part})) for part in (keep, self._pins[index])
+        )
+        return kept, pins
+
+
+def _at_each(boxes: Boxes, area: db.Region) -> list[list[db.Polygon]]:
+    polygons = [polygon.downcast() for polygon in area.each()]
+    box, polygon = pairs(boxes, rows_of(each.bbox() for each in polygons))
+    return [[polygons[k] for k in near.tolist()] for near in members(box, len(boxes), polygon)]
