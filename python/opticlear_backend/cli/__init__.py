@@ -1,0 +1,101 @@
+"""The `opticlear` command, and the one place that decides its exit status."""
+
+import argparse
+import contextlib
+import gc
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import NoReturn
+
+from ..errors import InputError
+from . import signals
+from .console import Console, open_console, say
+from .parser import parse
+
+
+class Status(IntEnum):
+    CLEAN = 0
+    VIOLATIONS = 1
+    BAD_INPUT = 2
+    CRASH = 3
+
+
+_OUT_OF_MEMORY = (
+    "The memory ran out. Work on less at a time with --cell or --region, use fewer --jobs, "
+    "or give a larger --pixel."
+)
+
+
+def run() -> NoReturn:
+    """The process's entry point."""
+    # Importing Numba creates a few hundred thousand lasting objects, which the collector would rescan.
+    gc.set_threshold(200_000, 20, 20)
+    try:
+        signals.install()
+        status = main(sys.argv[1:])
+        signals.ignore()
+    except KeyboardInterrupt:  # a second one, while the first was being reported
+        status = 128 + (signals.received() or signal.SIGINT)
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError, AttributeError):
+            stream.flush()
+    # Every file is closed by now. A normal exit would spend time on freeing Numba's compiler, and after
+    # an interruption it would wait for threads that are still inside compiled code.
+    os._exit(status)
+
+
+def main(words: Sequence[str]) -> int:
+    """Run one command and return its exit status. Nothing is raised."""
+    console = Console()
+    try:
+        try:
+            arguments = parse(words)
+        except SystemExit as request:
+            return Status.BAD_INPUT if request.code else Status.CLEAN
+        if "progress" in arguments:
+            console = open_console(arguments.progress, arguments.quiet)
+        return _dispatch(arguments, console)
+    except BaseException as error:  # Python's own status for a crash is 1, which means something else here
+        signals.ignore()
+        console.clear()
+        status, message = _explain(error)
+        console.fail(status, message)
+        return status
+
+
+def _explain(error: BaseException) -> tuple[int, str]:
+    if isinstance(error, InputError):
+        return Status.BAD_INPUT, str(error)
+    if isinstance(error, MemoryError) or "std::bad_alloc" in str(error):
+        return Status.BAD_INPUT, _OUT_OF_MEMORY
+    # An interruption that passes through compiled code can come out as any other exception.
+    if isinstance(error, KeyboardInterrupt) or signals.received():
+        return 128 + (signals.received() or signal.SIGINT), "Interrupted. No output was written."
+    say(traceback.format_exc(), sys.stderr)
+    return Status.CRASH, (
+        f"Internal error ({type(error).__name__}: {error}). "
+        "Run 'opticlear doctor' to check the installation. If that passes, please report this."
+    )
+
+
+def _dispatch(arguments: argparse.Namespace, console: Console) -> Status:
+    if arguments.command == "doctor":
+        from .doctor import doctor
+
+        return Status.CLEAN if doctor(arguments.json) else Status.BAD_INPUT
+    if arguments.command == "rules":
+        from .listing import list_rules
+
+        list_rules(arguments.rules, arguments.json)
+        return Status.CLEAN
+
+    from .work import run_job
+
+    clean, summary = run_job(arguments, console.progress)
+    status = Status.CLEAN if clean else Status.VIOLATIONS
+    console.finish(status, summary)
+    return status

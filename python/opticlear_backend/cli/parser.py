@@ -1,0 +1,237 @@
+"""The command line's grammar. It imports nothing heavy, so that --help answers at once."""
+
+import argparse
+import math
+import re
+from collections.abc import Callable, Sequence
+from enum import Enum
+from functools import partial
+from typing import TYPE_CHECKING, NoReturn
+
+from .. import __version__
+from ..options import Device, Engine, Symmetry
+
+if TYPE_CHECKING:
+    Add = Callable[..., argparse.Action]
+
+DEFAULT_RULES = "siepic"
+
+_EXAMPLES = """examples:
+  opticlear legalize device.gds -o clean.gds
+  opticlear legalize chip.oas -o tapeout.oas --rules ebeam --replace --html review.html
+  opticlear legalize design.csv --pitch 10 -o clean.gds
+  opticlear check device.gds --width 60 --space 80 --markers device.lyrdb
+"""
+_STATUSES = "exit status: 0 clean, 1 violations remain, 2 bad input or usage, 3 internal error"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        # The full usage would push the message off the screen.
+        self.exit(2, f"{self.prog}: {message}\nSee '{self.prog} --help'.\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="opticlear",
+        description="Make free-form photonic layouts pass width and spacing rules, changing them least.",
+        epilog=f"{_EXAMPLES}\n{_STATUSES}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"opticlear {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
+
+    def command(name: str, usage: str, text: str, epilog: str | None = None) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name,
+            prog=f"opticlear {name}",
+            usage=f"%(prog)s {usage}",
+            help=text,
+            description=f"{text[0].upper()}{text[1:]}.",
+            epilog=epilog,
+            allow_abbrev=False,
+        )
+
+    legalize = command("legalize", "IN -o OUT [options]", "repair a layout's violations", _STATUSES)
+    for section in (
+        _selection,
+        _output,
+        _rules,
+        _method,
+        _limits,
+        _arrays,
+        _optics,
+        _reports,
+        _work,
+        _resume,
+    ):
+        section(legalize)
+    check = command("check", "IN [options]", "count and locate a layout's violations", _STATUSES)
+    for section in (_selection, _rules, _arrays, _reports, _work):
+        section(check)
+    rules = command("rules", "[NAME|FILE] [--json]", "show the built-in rule sets, or a rule file")
+    rules.add_argument("rules", nargs="?", metavar="NAME|FILE", help="one rule set to show")
+    doctor = command("doctor", "[--json]", "show what is installed and which device will be used")
+    for listing in (rules, doctor):
+        listing.add_argument("--json", action="store_true", help="print one JSON object")
+    return parser
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    joined: list[str] = []
+    for word in words:
+        # argparse would take the value in `--region -1,-1,2,2` for a flag.
+        if joined and re.fullmatch(r"--[a-z-]+", joined[-1]) and re.match(r"-[\d.].*,", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    parser = build_parser()
+    arguments = parser.parse_args(joined)
+    if arguments.command is None:
+        parser.exit(2, parser.format_help())
+    return arguments
+
+
+def _group(parser: argparse.ArgumentParser, title: str) -> "Add":
+    return parser.add_argument_group(title).add_argument
+
+
+def _selection(parser: argparse.ArgumentParser) -> None:
+    add = _group(parser, "input")
+    add("input", metavar="IN", help="a GDS or OASIS layout, or a density array (.csv, .npy, .npz, .png)")
+    add("--cell", metavar="NAME", help="the cell to work on (default: the only top cell)")
+    add("--layer", metavar="L/D", action="append", help="repeatable (default: the rule set's layers)")
+    add("--region", metavar="X1,Y1,X2,Y2", type=_numbers(4), help="work only in this box, in um")
+    add(
+        "--skip-cell",
+        metavar="PATTERN",
+        action="append",
+        help="leave matching cells as they are, and report what they violate; repeatable",
+    )
+
+
+def _output(parser: argparse.ArgumentParser) -> None:
+    add = _group(parser, "output")
+    add("-o", "--output", metavar="OUT", required=True, help="IN plus the new layer: .gds, .gds.gz or .oas")
+    add("--output-layer", metavar="L/D", action="append", help="one per layer (default: datatype 100)")
+    add("--replace", action="store_true", help="write the result onto the source layer, for tape-out")
+    add("--overwrite-layer", action="store_true", help="discard what the output layer holds in IN")
+    add("--overwrite-input", action="store_true", help="allow OUT to be IN")
+
+
+def _rules(parser: argparse.ArgumentParser) -> None:
+    add = _group(parser, "rules (each number overrides the rule set's)")
+    add("--rules", metavar="NAME|FILE", default=DEFAULT_RULES, help="siepic (default), ebeam or a rule file")
+    number = partial(add, type=_number)
+    number("--width", metavar="NM", help="minimum width")
+    number("--space", metavar="NM", help="minimum space")
+    number("--angle", metavar="DEG", help="edges that meet at this angle or more are not checked")
+    number("--tolerance", metavar="NM", help="how far a width or space may fall short")
+    number("--min-area", metavar="NM2", help="minimum area of an island")
+    number("--min-hole-area", metavar="NM2", help="minimum area of a hole")
+    number("--grid", metavar="NM", help="manufacturing grid for new vertices")
+    add("--deck", metavar="FILE.lydrc", help="also run this foundry deck in the KLayout application")
+
+
+def _method(parser: argparse.ArgumentParser) -> None:
+    add = _group(parser, "method")
+    add("--engine", choices=_values(Engine), default="rule", help="rule-based (default) or differentiable")
+    add("--paper", action="store_true", help="the published flow: redraw the whole mask, with no polish")
+    add("--pixel", metavar="NM", type=_number, help="the masks' pixel size")
+    add("--device", choices=_values(Device), default="auto", help="where masks are worked on (default: auto)")
+
+
+def _limits(parser: argparse.ArgumentParser) -> None:
+    add = _group(parser, "what must not move")
+    add("--keep-layer", metavar="L/D", action="append", help="change nothing under this layer; repeatable")
+    add("--pin-layer", metavar="L/D|none", help="the pins to hold in place (default: the rule set's)")
+    add(
+        "--symmetry",
+        metavar="KIND",
+        choices=_values(Symmetry),
+        default="auto",
+        help="the symmetry to hold: %(choices)s (default: auto, those that the source has)",
+    )
+
+
+def _arrays(parser: argparse.ArgumentParser) -> None:
+    add = _group(parser, "density arrays")
+    add("--pitch", metavar="NM", type=_number, help="the side of one array cell; required for an array")
+    add("--threshold", metavar="T", type=_number, help="material is where values exceed this (default: 0.5)")
+    add("--invert", action="store_true", default=None, help="material is below the threshold instead")
+    add("--axes", choices=("xy", "yx", "image"), help="the axis order (default: image for PNG, else xy)")
+    add("--outside", choices=("void", "continue"), help="what lies beyond the array's edge (default: void)")
+    add("--array-key", metavar="NAME", help="which array of an .npz file to read")
+
+
+def _optics(parser: argparse.ArgumentParser) -> None:
+    add = _group(parser, "optics")
+    number = partial(add, type=_number)
+    add("--keep-optics", action="store_true", help="steer towards the source's S-parameters in a 2D model")
+    number("--wavelength", metavar="NM", action="append", help="repeatable (default: 1550)")
+    number("--core-index", metavar="N", help="the slab's effective index (default: 2.85)")
+    number("--cladding-index", metavar="N", help="the index where the layer is etched (default: 1.444)")
+    add("--field", choices=("hz", "ez"), help="hz for TE light (default), ez for TM")
+    add("--port", metavar="[NAME=]X,Y", action="append", help="in um; repeatable (default: find the ports)")
+    number("--optics-pitch", metavar="NM", help="the model's cell size (default: from the wavelength)")
+    add("--solves", metavar="N", type=_count, help="how many designs may be simulated (default: 40)")
+    number("--max-move", metavar="NM", help="how far the light may move an edge (default: half a rule)")
+    add("--sensitivity", metavar="FILE", help="steer by this array of merit gradients instead")
+    number("--sensitivity-pitch", metavar="NM", help="the side of one of its cells")
+    add("--sensitivity-origin", metavar="X,Y", type=_numbers(2), help="its lower left corner in um")
+
+
+def _reports(parser: argparse.ArgumentParser) -> None:
+    add = _group(parser, "reports")
+    add("--report", metavar="FILE.json", help="figures, rules, versions and hashes")
+    add("--markers", metavar="FILE.lyrdb", help="violations and changes for KLayout's marker browser")
+    add("--html", metavar="FILE.html", help="one self-contained page for a design review")
+    add(
+        "--progress",
+        choices=("auto", "json", "none"),
+        default="auto",
+        help="auto shows it on a terminal only; json prints events for another program",
+    )
+    add("-q", "--quiet", action="store_true", help="print nothing if the layout is clean")
+
+
+def _work(parser: argparse.ArgumentParser) -> None:
+    add = _group(parser, "cores")
+    add("-j", "--jobs", metavar="N", type=_count, help="how many to use (default: all)")
+
+
+def _resume(parser: argparse.ArgumentParser) -> None:
+    add = _group(parser, "long runs")
+    add("--scheduler", metavar="ADDRESS", help="solve windows on this Dask scheduler's workers")
+    add("--checkpoint", metavar="DIR", help="where solved windows are kept (default: OUT.resume, until done)")
+    add("--no-resume", action="store_true", help="neither keep nor reuse solved windows")
+
+
+def _values(modes: type[Enum]) -> list[str]:
+    return [mode.value for mode in modes]
+
+
+def _number(text: str) -> float:
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number. Give one with no unit, such as 70 or 0.5.")
+
+
+def _count(text: str) -> int:
+    if not re.fullmatch(r"0*[1-9][0-9]{0,8}", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a count. Give a whole number of at least 1.")
+    return int(text)
+
+
+def _numbers(count: int) -> Callable[[str], tuple[float, ...]]:
+    def read(text: str) -> tuple[float, ...]:
+        parts = text.split(",")
+        if len(parts) != count:
+            raise argparse.ArgumentTypeError(f"{text!r} is not {count} numbers with commas between them.")
+        return tuple(map(_number, parts))
+
+    return read

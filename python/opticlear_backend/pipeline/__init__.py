@@ -1,0 +1,1 @@
+"""From a file to a verdict: read, legalize, write, read back and check."""

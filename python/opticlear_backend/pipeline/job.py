@@ -1,0 +1,51 @@
+"""What a run on a file is asked to do."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import klayout.db as db
+
+from ..options import Options
+from ..rulesets import RuleSet
+
+if TYPE_CHECKING:
+    from ..io.density import Sampling
+    from ..optics import Goal
+
+
+@dataclass(frozen=True)
+class Job:
+    """A check uses the fields up to `options`. The others are for legalizing.
+
+    Attributes:
+        overrides: Fields of `Rules` that replace the rule set's values on every layer.
+        layers: The layers to work on. Without any, those of the rule set that the cell has.
+        region: Only violations that touch this box, in µm, count.
+        sampling: How to read the input, if it is a density array.
+        output_layers: One for each layer, or none for the source's number with datatype 100.
+        replace: Write each result onto its source layer.
+        overwrite_layer: Discard what an output layer already holds.
+        pin_layer: Where the pins are that must keep their place.
+        goal: What the light should do on the first layer.
+    """
+
+    input: str
+    rule_set: RuleSet
+    overrides: Mapping[str, float] = field(default_factory=dict)
+    cell: str | None = None
+    layers: tuple[db.LayerInfo, ...] = ()
+    region: db.DBox | None = None
+    skip_cells: tuple[str, ...] = ()
+    sampling: "Sampling | None" = None
+    array_key: str | None = None
+    deck: str | None = None
+    options: Options = Options()
+
+    output: str | None = None
+    output_layers: tuple[db.LayerInfo, ...] = ()
+    replace: bool = False
+    overwrite_layer: bool = False
+    keep_layers: tuple[db.LayerInfo, ...] = ()
+    pin_layer: db.LayerInfo | None = None
+    goal: "Goal | None" = None

@@ -1,0 +1,79 @@
+"""Legalize one layer of a layout in memory: by geometry alone, or steered by the light."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import klayout.db as db
+
+from .. import chip, drc
+from ..io.layouts import drawn_region, pin_labels
+from ..io.outline import clean_outline
+from ..limits import Limits
+from ..progress import Progress
+from .changes import Difference
+from .job import Job
+from .results import Repair
+from .selection import Target
+from .verdict import Findings
+
+if TYPE_CHECKING:
+    from ..optics import Goal
+
+
+def repair_layer(
+    job: Job,
+    cell: db.Cell,
+    target: Target,
+    output: db.LayerInfo,
+    limits: Limits,
+    goal: "Goal | None",
+    progress: Progress,
+) -> Repair:
+    rules, index = target.grid_rules, cell.layout().layer(output)
+    progress("check", 0, 0)
+    if goal is None:
+        outcome = chip.legalize_cell(
+            cell, target.index, index, rules, job.options, limits, skip=job.skip_cells, progress=progress
+        )
+        changed = rules.to_nm2(outcome.changed_area)
+        return Repair(
+            output_layer=output,
+            before=Findings([outcome.before.true], outcome.before.discarded),
+            off_grid=outcome.off_grid,
+            difference=Difference(outcome.added, outcome.removed, changed, outcome.iou, rules.nm),
+            engine=outcome.engine,
+            symmetry=outcome.symmetry,
+            cells=tuple(outcome.cells),
+        )
+
+    from ..optics.run import legalize_with_light
+
+    drawn = drawn_region(cell, target.index)
+    source = clean_outline(drawn)
+    steered, report = legalize_with_light(
+        source, rules, job.options, limits, _labelled(goal, job, cell), progress
+    )
+    before = chip.check_cell(cell, target.index, rules, within=limits.within)
+    chip.write_flat(cell, index, steered.region)
+    return Repair(
+        output_layer=output,
+        before=Findings([before.true], before.discarded),
+        off_grid=drc.off_grid(steered.region, drawn, rules),
+        difference=Difference.between(source, steered.region, rules.nm),
+        engine=steered.engine,
+        symmetry=steered.symmetry,
+        optics=report,
+    )
+
+
+def _labelled(goal: "Goal", job: Job, cell: db.Cell) -> "Goal":
+    """The goal, with the texts on the pin layer as names for the ports that it finds."""
+    from ..optics import KeepOptics, PortSpot
+
+    index = None if job.pin_layer is None else cell.layout().find_layer(job.pin_layer)
+    if index is None or not isinstance(goal, KeepOptics):
+        return goal
+    nm = cell.layout().dbu * 1000
+    return replace(
+        goal, labels=[PortSpot(at.x * nm, at.y * nm, name) for name, at in pin_labels(cell, index)]
+    )

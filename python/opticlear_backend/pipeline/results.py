@@ -1,0 +1,88 @@
+"""What a run on a file found. The reports are made from this alone."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import klayout.db as db
+
+from ..outcome import EngineFigures
+from ..rules import Rules
+from .changes import Difference
+from .job import Job
+from .verdict import Counts, Findings, Violations
+
+if TYPE_CHECKING:
+    from ..drc.foundry import Category
+    from ..optics import OpticsReport
+
+
+@dataclass(frozen=True)
+class Repair:
+    """What legalizing did to one layer.
+
+    Attributes:
+        before: The source's violations.
+        off_grid: New vertices that miss the manufacturing grid. The result alone cannot show them.
+        cells: The names of the cells that had to be added.
+    """
+
+    output_layer: db.LayerInfo
+    before: Findings
+    off_grid: Violations
+    difference: Difference
+    engine: EngineFigures
+    symmetry: tuple[str, ...]
+    cells: tuple[str, ...] = ()
+    optics: "OpticsReport | None" = None
+
+
+@dataclass(frozen=True)
+class LayerRun:
+    """One layer's verdict.
+
+    Attributes:
+        findings: The violations in the file: the output as read back, or the input of a check.
+        repair: None for a check.
+    """
+
+    name: str
+    layer: db.LayerInfo
+    rules: Rules
+    findings: Findings
+    repair: Repair | None = None
+
+    @property
+    def before(self) -> Counts:
+        return (self.repair.before if self.repair else self.findings).counts
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished job.
+
+    Attributes:
+        layout: The layout that was judged. A cell is valid only while its layout is referenced.
+        cell: The chosen cell in it.
+        deck: What the foundry's deck reported, if one was run.
+    """
+
+    job: Job
+    layout: db.Layout
+    cell: db.Cell
+    layers: list[LayerRun]
+    deck: "list[Category] | None"
+    input_sha256: str
+    output_sha256: str | None
+    seconds: float
+
+    @property
+    def violations(self) -> int:
+        return sum(len(layer.findings) for layer in self.layers)
+
+    @property
+    def deck_markers(self) -> int:
+        return sum(category.raw for category in self.deck or ())
+
+    @property
+    def clean(self) -> bool:
+        return not self.violations and not self.deck_markers

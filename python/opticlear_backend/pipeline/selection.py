@@ -1,0 +1,117 @@
+"""What a job means on its layout: which cell, which layers with which rules, and what must not move."""
+
+from dataclasses import dataclass, replace
+
+import klayout.db as db
+
+from ..errors import InputError
+from ..io.layouts import drawn_region, find_layer, layer_label, read_layout, select_cell, select_layer
+from ..limits import Limits
+from ..rules import GridRules, Rules
+from ..rulesets import LayerRules
+from .job import Job
+from .settings import confined
+
+_OUTPUT_DATATYPE = 100
+
+
+@dataclass(frozen=True)
+class Target:
+    """One layer to work on. `index` is its number within the layout."""
+
+    name: str
+    layer: db.LayerInfo
+    index: int
+    rules: Rules
+    grid_rules: GridRules
+
+
+def load(job: Job) -> tuple[db.Layout, db.Cell]:
+    if job.sampling is None:
+        layout = read_layout(job.input)
+    else:
+        from ..io.density import layout_of_array
+
+        if len(job.layers) > 1:
+            raise InputError("A density array is one layer. Give --layer only once.")
+        entry = _rules_for(job, job.layers[0] if job.layers else job.rule_set.layers[0].layer)
+        layout = layout_of_array(job.input, job.sampling, entry.rules, entry.layer, job.array_key)
+    return layout, select_cell(layout, job.cell)
+
+
+def targets_of(job: Job, cell: db.Cell) -> list[Target]:
+    known = [entry.layer for entry in job.rule_set.layers]
+    # If the cell has none of them, selecting the first gives the message that lists what it has.
+    layers = job.layers or [layer for layer in known if find_layer(cell, layer) is not None] or known[:1]
+    targets: dict[int, Target] = {}
+    for layer in layers:
+        index = select_layer(cell, layer)
+        entry = _rules_for(job, layer)
+        targets[index] = Target(entry.name, layer, index, entry.rules, entry.rules.on_grid(cell.layout().dbu))
+    return list(targets.values())
+
+
+def _rules_for(job: Job, layer: db.LayerInfo) -> LayerRules:
+    entry = job.rule_set.for_layer(layer, fallback={"width", "space"} <= job.overrides.keys())
+    return replace(entry, layer=layer, rules=replace(entry.rules, **job.overrides))
+
+
+def within_of(job: Job, cell: db.Cell, targets: list[Target]) -> db.Box | None:
+    if job.region is None:
+        return None
+    extent = db.Box()
+    for target in targets:
+        extent += cell.bbox(target.index)
+    return confined(job.region, extent, cell.layout().dbu)
+
+
+def limits_of(job: Job, cell: db.Cell, targets: list[Target]) -> Limits:
+    keep, pins = db.Region(), db.Region()
+    for layer in job.keep_layers:
+        keep += drawn_region(cell, select_layer(cell, layer))
+    if job.pin_layer is not None:
+        optional = job.rule_set.pins is not None and job.pin_layer.is_equivalent(job.rule_set.pins)
+        index = find_layer(cell, job.pin_layer) if optional else select_layer(cell, job.pin_layer)
+        if index is not None and index not in (target.index for target in targets):
+            pins = drawn_region(cell, index)
+    return Limits(keep, pins, within_of(job, cell, targets))
+
+
+def output_layers(job: Job, cell: db.Cell, targets: list[Target]) -> list[db.LayerInfo]:
+    """Where each result goes. Unless it replaces its source, that layer is empty afterwards."""
+    sources = [target.layer for target in targets]
+    if job.replace:
+        return sources
+    outputs = list(job.output_layers) or [db.LayerInfo(layer.layer, _OUTPUT_DATATYPE) for layer in sources]
+    if len(outputs) != len(sources):
+        raise InputError(
+            f"The layers to legalize are {', '.join(map(layer_label, sources))}. "
+            "Give --output-layer once for each, in that order, or choose among them with --layer."
+        )
+    roles = {layer_label(layer): "a kept layer" for layer in job.keep_layers}
+    if job.pin_layer is not None:
+        roles[layer_label(job.pin_layer)] = "the pin layer"
+    roles |= {layer_label(layer): "a source layer, which only --replace writes onto" for layer in sources}
+    for output in outputs:
+        label = layer_label(output)
+        if label in roles:
+            raise InputError(f"The output layer {label} is {roles[label]}. Give another --output-layer.")
+        roles[label] = "wanted for two results"
+        _empty(cell, output, job.overwrite_layer)
+    return outputs
+
+
+def _empty(cell: db.Cell, layer: db.LayerInfo, allowed: bool) -> None:
+    layout = cell.layout()
+    index = layout.find_layer(layer)
+    if index is None:
+        return
+    cells = [layout.cell(number) for number in (cell.cell_index(), *cell.called_cells())]
+    holders = [holder for holder in cells if not holder.shapes(index).is_empty()]
+    if holders and not allowed:
+        raise InputError(
+            f"The output layer {layer_label(layer)} already holds shapes, in cell '{holders[0].name}'. "
+            "Give another --output-layer, or --overwrite-layer to discard them."
+        )
+    for holder in holders:
+        holder.shapes(index).clear()

@@ -1,0 +1,78 @@
+"""The few lines that a person reads when a run ends."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from ..pipeline.results import LayerRun, Run
+from ..pipeline.verdict import KEPT_AREA, PIN, REGION, SKIPPED_CELL, Counts, Finding
+from .wording import (
+    describe_cause,
+    describe_counts,
+    describe_figures,
+    describe_finding,
+    describe_layer,
+    describe_verdict,
+)
+
+_LISTED = 10
+_EXAMINED = 5000
+_REMEDIES = {
+    PIN: "A pin holds the waveguide's position and width. Redraw it there, or give --pin-layer none.",
+    KEPT_AREA: "Nothing may change under a --keep-layer. Shrink the kept area there.",
+    REGION: "Nothing may change outside --region. Give a larger one.",
+    SKIPPED_CELL: "Cells that match --skip-cell are left as they are.",
+}
+
+
+def summary(run: Run, written: Sequence[str]) -> str:
+    lines = [f"{Path(run.job.input).name}, cell {run.cell.name}"]
+    for layer in run.layers:
+        lines += _layer(layer, run)
+    if run.deck is not None:
+        lines += _deck(run)
+    timing = f"Wrote {', '.join(written)} in" if written else "Checked in"
+    return "\n".join([*lines, f"{timing} {run.seconds:.1f} s.", describe_verdict(run)])
+
+
+def _layer(layer: LayerRun, run: Run) -> Iterator[str]:
+    yield describe_layer(layer)
+    yield from (f"  {label:<11}{text}" for label, text in describe_figures(layer))
+    dbu = run.layout.dbu
+    findings = layer.findings.first(_EXAMINED)
+    for finding in _varied(findings):
+        yield "    " + ", ".join(filter(None, (describe_finding(finding, dbu), describe_cause(finding))))
+    if len(layer.findings) > _LISTED:
+        yield f"    and {len(layer.findings) - _LISTED:,} more; --markers and --report list them"
+    skipped = Counter(finding.cell for finding in findings if finding.reason == SKIPPED_CELL)
+    at_least = "at least " if len(layer.findings) > len(findings) else ""
+    yield from (
+        f"  skipped    {name}: {at_least}{number:,} raw" for name, number in skipped.most_common(_LISTED)
+    )
+    if layer.repair is not None:
+        reasons = {finding.reason for finding in findings}
+        yield from (f"  {remedy}" for reason, remedy in _REMEDIES.items() if reason in reasons)
+        if layer.repair.optics is not None:
+            yield from layer.repair.optics.summary_lines()
+
+
+def _varied(findings: list[Finding]) -> list[Finding]:
+    """The first few, taking turns among kinds and reasons so that a rare one is not crowded out."""
+    seen: Counter[tuple[str, str | None]] = Counter()
+    turns = []
+    for index, finding in enumerate(findings):
+        seen[finding.kind, finding.reason] += 1
+        turns.append((seen[finding.kind, finding.reason], index))
+    return [findings[index] for index in sorted(index for _, index in sorted(turns)[:_LISTED])]
+
+
+def _deck(run: Run) -> Iterator[str]:
+    yield f"Deck {Path(run.job.deck or '').name}"
+    flagged = [category for category in run.deck or () if category.markers]
+    for category in flagged:
+        counts = describe_counts(Counts(category.raw, category.discarded, category.true))
+        box = category.markers[0].box
+        place = "" if box.empty() else f", first at ({box.center().x:.3f}, {box.center().y:.3f}) µm"
+        yield f"  {category.name}: {counts}{place}"
+    if quiet := len(run.deck or ()) - len(flagged):
+        yield f"  no markers in {quiet} of its {len(run.deck or ())} categories"
