@@ -38,6 +38,12 @@ class Fence:
             frozen[near] |= [row in known for row in map(tuple, rows.tolist())]
         return frozen
 
+    def touches(self, boxes: Boxes) -> NDArray[np.bool_]:
+        """Which boxes may reach into the area."""
+        found = self.crosses(boxes)
+        found[~found] = self.frozen(boxes[~found])
+        return found
+
     def crosses(self, boxes: Boxes) -> NDArray[np.bool_]:
         """Which boxes the fence may run through."""
         crossed = touched(boxes, self._border)

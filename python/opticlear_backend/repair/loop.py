@@ -16,6 +16,7 @@ from .marks import area_marks, pair_marks, rows_of
 from .plan import Job, plan
 from .spatial import Indices, clipped, enlarged, members, numbered, pairs, touched
 from .splice import Splice, view
+from .stretch import stretch
 from .window import MAX_FORCE, Patch, Window, margin
 from .workshop import Workshop, workshop
 
@@ -42,6 +43,12 @@ def repair(
     if not len(marks):
         return Outcome(region)
     fence = Fence(limits)
+    if not options.paper:
+        working, resting = _near(region, enlarged(marks, margin(rules, 0)))
+        if (widened := stretch(working, marks, rules, fence)) is not None:
+            region = (widened + resting).merged()
+            close = pair_marks(region, rules)
+            marks = np.vstack([close, area_marks(region, rules)])
     with workshop(options) as shop:
         run = _Run(source, rules, options, fence, shop, progress)
         force = 0

@@ -58,14 +58,14 @@ def _cut(row: Row, box: Box, band: int, grid: int) -> list[Point]:
         return []
     points = [tuple(start)]
     if outer[0] > 0:
-        points = [_nearest(row, outer[0], (outer[0] + seen[0]) / 2, grid) or points[0]]
+        points = [lattice_point(row, outer[0], (outer[0] + seen[0]) / 2, grid) or points[0]]
     held = _span(row, box, -2)
     if inner is not None and held is not None:
         if held[0] > 0:
-            points.append(_nearest(row, held[0], (held[0] + inner[0]) / 2, grid))
+            points.append(lattice_point(row, held[0], (held[0] + inner[0]) / 2, grid))
         if held[1] < 1:
-            points.append(_nearest(row, held[1], (held[1] + inner[1]) / 2, grid))
-    last = _nearest(row, outer[1], (outer[1] + seen[1]) / 2, grid) if outer[1] < 1 else None
+            points.append(lattice_point(row, held[1], (held[1] + inner[1]) / 2, grid))
+    last = lattice_point(row, outer[1], (outer[1] + seen[1]) / 2, grid) if outer[1] < 1 else None
     return [point for point in dict.fromkeys([*points, last or tuple(end)]) if point is not None]
 
 
@@ -83,7 +83,7 @@ def _span(row: Row, box: Box, growth: int) -> tuple[float, float] | None:
     return (low, high) if low <= high else None
 
 
-def _nearest(row: Row, best: float, worst: float, grid: int) -> Point | None:
+def lattice_point(row: Row, best: float, worst: float, grid: int) -> Point | None:
     """The lattice point closest to the edge between two places on it. Ties go to the first place."""
     major = int(abs(row[3] - row[1]) > abs(row[2] - row[0]))
     u, v, du, dv = row[major], row[1 - major], row[major + 2] - row[major], row[3 - major] - row[1 - major]

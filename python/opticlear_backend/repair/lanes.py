@@ -1,0 +1,110 @@
+"""Lanes: long, narrow strips of material or void between two nearly parallel sides."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..geometry.edges import Boxes, boxes_of
+from ..rules import GridRules
+from .spatial import Indices, Pairs, components, enlarged, groups, hulls, pair_chunks, touched
+
+Floats = NDArray[np.float64]
+
+LENGTH = 3.5  # rule distances: the solver settles a shorter conflict in one piece
+_PARALLEL = 12.0  # degrees
+_ROUNDING = 2  # database units: a curved lane that is drawn at the rule falls short only here and there
+
+
+@dataclass(frozen=True)
+class Sides:
+    """The parts of edges that border a lane, from `start` to `end` in length along each."""
+
+    edge: Indices
+    start: Floats
+    end: Floats
+
+
+def facing(edges: NDArray, distance: int, angle: float, among: NDArray[np.bool_]) -> Pairs:
+    """Pairs of edges that may be within `distance` and meet at less than `angle`, each in both orders."""
+    chosen = np.flatnonzero(among)
+    directions = frames(edges[chosen])[0]
+    found = [np.empty((2, 0), np.int64)]
+    for i, j in pair_chunks(enlarged(_boxes(edges[chosen]), distance // 2 + 1)):
+        opposed = (directions[i] * directions[j]).sum(axis=1) < -math.cos(math.radians(angle))
+        i, j = i[opposed], j[opposed]
+        # Boxes say little about slanted edges, so the second must also come near the line of the first.
+        ends = [locate(edges[chosen[i]], edges[chosen[j]][:, k : k + 2])[1] for k in (0, 2)]
+        near = (np.minimum(*ends) <= distance) & (np.maximum(*ends) >= -distance)
+        found.append(np.array([i[near], j[near]]))
+    i, j = chosen[np.hstack(found)]
+    return np.append(i, j), np.append(j, i)
+
+
+def _boxes(edges: NDArray) -> Boxes:
+    return boxes_of(np.rint(edges).astype(np.int64))
+
+
+def fused(points: NDArray[np.int64], following: Indices) -> Floats:
+    """The vertices as KLayout's space check sees them: on the chord of each run of nearly collinear edges."""
+    steps = (points[following] - points).astype(float)
+    index = np.arange(len(points))
+    joined = np.zeros(len(points), np.bool_)
+    whole = steps
+    for exact in (True, False):  # a merge drops collinear vertices first, and the lengths then count in full
+        after = whole[following]
+        cross = np.abs(whole[:, 0] * after[:, 1] - whole[:, 1] * after[:, 0])
+        slack = 0.5 if exact else np.minimum(np.hypot(*whole.T), np.hypot(*after.T))
+        joined |= (cross < slack) & ((whole * after).sum(axis=1) > 0)
+        run = components(len(points), [(index[joined], following[joined])])
+        whole = np.column_stack([np.bincount(run, steps[:, axis]) for axis in (0, 1)])[run]
+    ends = np.zeros((run.max() + 1, 2))
+    ends[run[~joined]] = points[following[~joined]]
+    offsets = points - ends[run]
+    squared = (whole**2).sum(axis=1, keepdims=True)
+    onto = ends[run] + whole * (offsets * whole).sum(axis=1, keepdims=True) / np.maximum(squared, 1)
+    return np.where(squared > 0, onto, points)
+
+
+def frames(edges: NDArray) -> tuple[Floats, Floats]:
+    """Each edge's direction and length."""
+    steps = (edges[:, 2:] - edges[:, :2]).astype(float)
+    lengths = np.hypot(*steps.T)
+    return steps / np.maximum(lengths, 1e-9)[:, None], lengths
+
+
+def locate(edges: NDArray, points: NDArray) -> tuple[Floats, Floats]:
+    """How far each point lies along its edge, and how far to the right of it, where the material is."""
+    (dx, dy), (x, y) = frames(edges)[0].T, (points - edges[:, :2]).T
+    return x * dx + y * dy, x * dy - y * dx
+
+
+def find_lanes(edges: NDArray, marks: Boxes, rules: GridRules) -> Sides:
+    """The sides of the lanes that fall short of their rule by at most half, so that widening is cheapest."""
+    near = touched(_boxes(edges), enlarged(marks, 2 * rules.distance))
+    i, j = facing(edges, rules.distance + _ROUNDING, min(_PARALLEL, rules.angle), near)
+    (first, at_first), (last, at_last) = (locate(edges[i], edges[j][:, k : k + 2]) for k in (2, 0))
+    directions, lengths = frames(edges[i])
+    slope = (at_last - at_first) / np.maximum(last - first, 1e-9)
+    parts = []
+    for sign, rule in ((1, rules.width), (-1, rules.space)):
+        # Along the first edge the gap is linear, and the lane is where it lies between half the rule and all.
+        gap, rise = sign * at_first, sign * slope
+        level = np.abs(rise) < 1e-12
+        bounds = [first + (limit - gap) / np.where(level, 1, rise) for limit in (rule / 2, rule + _ROUNDING)]
+        start = np.maximum(np.maximum(first, 0), np.where(level, 0, np.minimum(*bounds)))
+        end = np.minimum(np.minimum(last, lengths), np.where(level, lengths, np.maximum(*bounds)))
+        k = np.flatnonzero((start < end) & (~level | ((rule / 2 <= gap) & (gap < rule - 1e-6))))
+        if not len(k):
+            continue
+        ends = np.hstack([edges[i[k], :2] + directions[k] * along[k, None] for along in (start, end)])
+        boxes = _boxes(ends)
+        run = groups(enlarged(boxes, 2))
+        extent = hulls(boxes, run)
+        long = np.hypot(*(extent[:, 2:] - extent[:, :2]).T) >= LENGTH * rule
+        narrowest = np.minimum(*(gap[k] + rise[k] * (along[k] - first[k]) for along in (start, end)))
+        k = k[long[run] & np.isin(run, run[narrowest < rule - 1e-6])]
+        parts.append((i[k], start[k], end[k]))
+    none = np.empty(0, np.int64), np.empty(0), np.empty(0)
+    return Sides(*(np.concatenate(column) for column in zip(none, *parts, strict=True)))
