@@ -29,8 +29,6 @@ from .diff_problem import Descent, Field, Problem
 from .rule import residual
 
 _STAGE = "legalize mask"
-_SHORTFALL = 0.5  # a disc of whole cells is narrower than its diameter by about this many cells
-_SLIVER = 0.02  # a residual shallower than this share of the kernel, or than one pixel, comes from the pixels
 
 
 @dataclass(frozen=True)
@@ -67,27 +65,24 @@ class _Stage:
         blur: The level set's smoothing, as a share of the smaller kernel.
         gain: φ where the mask is solid. With a small one, whole features can fade in and out.
         grayness: The weight of ΣM(1 - M) at the first step. It rises to 1, where gray has no advantage left.
-        anneal: The share of the stage's steps over which the rate falls to nothing.
         reach: How many kernels from a conflict the mask may change. 0 keeps the last stage's area.
-        force: What the multipliers gain at the start.
+        depth: A residual shallower than this share of the kernel, or than one pixel, is no conflict.
     """
 
     share: float
-    cells: float
-    blur: float
-    gain: float
-    grayness: float
-    anneal: float
-    reach: float
-    force: float = 0.0
+    cells: float = 24.9
+    blur: float = 0.11
+    gain: float = 0.6
+    grayness: float = 1.0
+    reach: float = 0.0
+    depth: float = 0.0
 
 
-_STAGES = (
-    _Stage(share=6 / 12, cells=12.5, blur=0.08, gain=0.15, grayness=0, anneal=0.5, reach=0.9),
-    _Stage(share=2 / 12, cells=24.9, blur=0.1, gain=0.4, grayness=1, anneal=1, reach=0),
-    _Stage(share=2 / 12, cells=24.9, blur=0.12, gain=0.3, grayness=1, anneal=1, reach=0.9, force=3),
-    _Stage(share=2 / 12, cells=24.9, blur=0.14, gain=0.2, grayness=1, anneal=1, reach=1.5, force=10),
-)
+# Discs of 12.6 and 24.9 cells are about as wide along the axes as in other directions.
+_TOPOLOGY = _Stage(share=0.5, cells=12.6, blur=0.07, gain=0.12, grayness=0, reach=0.6, depth=0.02)
+_OUTLINE = _Stage(share=0.14)
+_LEFTOVERS = _Stage(share=0.12, gain=0.4, reach=1, depth=0.04)
+_STAGES = (_TOPOLOGY, _OUTLINE, _LEFTOVERS, _LEFTOVERS, _LEFTOVERS)
 
 
 def legalize_mask(
@@ -116,9 +111,10 @@ def legalize_mask(
             return run(lambda problem: CpuDescent(problem, pool if options.workers > 1 else None))
 
     def on_gpu(device: str) -> EngineResult:
+        from ..morphology.triton_gray import TritonKernels
         from .diff_torch import TorchDescent
 
-        return run(lambda problem: TorchDescent(problem, device))
+        return run(lambda problem: TorchDescent(problem, device, TritonKernels(deterministic=True)))
 
     recorded = len(history or ())
     return on_either(options.device, on_cpu, on_gpu)
@@ -148,7 +144,7 @@ class _Run:
         spent = 0.0
         for stage in _STAGES:
             if stage.reach:
-                conflicts = self._conflicts()
+                conflicts = self._conflicts(stage.depth)
                 if not conflicts.count():
                     break
                 zone = self.cpu.dilate(conflicts, 2 * stage.reach * max(self.kernels))
@@ -159,19 +155,19 @@ class _Run:
             self.mask, residual(Bits.pack(self.mask, self.cpu.workers), *self.kernels, self.cpu)
         )
 
-    def _conflicts(self) -> Bits:
+    def _conflicts(self, depth: float) -> Bits:
         """The material and the void that no disc of their kernel comes close to."""
         cpu, bits = self.cpu, Bits.pack(self.mask, self.cpu.workers)
         conflicts = Bits.zeros(*self.mask.shape)
         for phase, kernel in zip((bits, ~bits), self.kernels, strict=True):
             covered = cpu.dilate(cpu.erode(phase, kernel), kernel)
-            conflicts |= phase & ~cpu.dilate(covered, 2 * max(1, round(_SLIVER * kernel)))
+            conflicts |= phase & ~cpu.dilate(covered, 2 * max(1, round(depth * kernel)))
         return conflicts
 
     def _descend(self, stage: _Stage, steps: int, zone: Bits, start: Callable[[Problem], Descent]) -> None:
         settings, smaller, workers = self.settings, min(self.kernels), self.cpu.workers
-        pitch = max(1.0, smaller / (stage.cells - _SHORTFALL))
-        width_kernel, space_kernel = (kernel / pitch + _SHORTFALL * (pitch > 1) for kernel in self.kernels)
+        pitch = max(1.0, smaller / stage.cells)
+        width_kernel, space_kernel = (kernel / pitch for kernel in self.kernels)
         # The blur carries a change a little beyond the parameters that are free.
         redrawn = self.cpu.dilate(zone, 4 * stage.blur * smaller).unpack(workers)
         grid = Grid.around(redrawn, math.ceil(max(self.kernels)), pitch)
@@ -180,7 +176,7 @@ class _Run:
             Problem(
                 start=2 * grid.coverage(self.mask) - 1,
                 source=grid.coverage(self.source),
-                multipliers=carried - np.float32(stage.force),
+                multipliers=carried,
                 free=grid.coverage(zone.unpack(workers)) > 0,
                 width_kernel=width_kernel,
                 space_kernel=space_kernel,
@@ -196,7 +192,7 @@ class _Run:
         for step in range(steps):
             self.progress(_STAGE, self.done, settings.steps)
             left = 1 - step / steps
-            descent.step(settings.rate * min(1, left / stage.anneal), 1 - left * (1 - stage.grayness))
+            descent.step(settings.rate * left, 1 - left * (1 - stage.grayness))
             self.done += 1
             if self.history is not None:
                 distortion, illegal = descent.figures()

@@ -64,8 +64,8 @@ def press(
         top, bottom, left, right = tiles[tile, 0], tiles[tile, 1], tiles[tile, 2], tiles[tile, 3]
         pitch = (right - left + 2 * halo + LANES - 1) // LANES * LANES
         frame = (top - halo, left - halo, bottom - top + 2 * halo, pitch)
-        opened = _open(level, 0, width_steps, frame, halo, keys, size, 2 * size)
-        closed = _open(level, -1, space_steps, frame, halo, keys, 3 * size, 4 * size)
+        opened = _open(level, np.int64(0), width_steps, frame, halo, keys, size, 2 * size)
+        closed = _open(level, np.int64(-1), space_steps, frame, halo, keys, 3 * size, 4 * size)
         corner, skip, per_row = (top - halo) * width + left - halo, width - pitch, 1.0 / pitch
         for y in range(top, bottom):
             row = (y - top + halo) * pitch + halo
@@ -89,7 +89,7 @@ def press(
 @njit(cache=True, nogil=True)
 def _open(
     level: Field,
-    flip: int,
+    flip: np.int64,
     steps: Table,
     frame: tuple[int, int, int, int],
     halo: int,

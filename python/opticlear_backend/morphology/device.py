@@ -2,6 +2,7 @@
 
 import ctypes
 import importlib.util
+import os
 import sys
 import warnings
 from collections.abc import Callable
@@ -20,12 +21,17 @@ _OLDEST = (8, 0)  # the compute capability from which Triton supports NVIDIA's G
 
 def resolve(device: Device) -> Device:
     """The device that a request comes to: `CPU` or `CUDA`."""
-    if device is Device.CPU:
+    if device is Device.CPU or (device is Device.CUDA and interpreted() and not _missing()):
         return device
     obstacle = _obstacle()
     if obstacle and device is Device.CUDA:
         raise InputError(f"The device 'cuda' cannot be used. {obstacle} To run on the CPU, use --device cpu.")
     return Device.CPU if obstacle else Device.CUDA
+
+
+def interpreted() -> bool:
+    """Whether Triton is set to run kernels in its interpreter, on the CPU. `cuda` then needs no GPU."""
+    return os.environ.get("TRITON_INTERPRET") == "1"
 
 
 def describe() -> tuple[str, str]:
@@ -46,10 +52,8 @@ def on_either(device: Device, on_cpu: Callable[[], T], on_gpu: Callable[[str], T
         return on_cpu()
     import torch
 
-    from .triton_ops import home
-
     try:
-        return on_gpu(home())
+        return on_gpu("cpu" if interpreted() else "cuda")
     except RuntimeError as error:
         # Only torch's allocator raises the special type. The driver and Triton raise plain errors.
         if not isinstance(error, torch.cuda.OutOfMemoryError) and "out of memory" not in str(error):
@@ -85,11 +89,8 @@ def _obstacle() -> str | None:
     """What keeps the Triton kernels from running on a GPU here, as sentences with the remedy."""
     if not _has_driver():
         return "No NVIDIA driver was found."
-    if importlib.util.find_spec("triton") is None and sys.platform != "linux":
-        return "The GPU kernels need Triton, which is only published for Linux."
-    for module, name in (("torch", "PyTorch"), ("triton", "Triton")):
-        if importlib.util.find_spec(module) is None:
-            return f"{name} is not installed. {_INSTALL}."
+    if missing := _missing():
+        return missing
     try:
         import torch
 
@@ -97,13 +98,22 @@ def _obstacle() -> str | None:
             return f"PyTorch {torch.__version__} sees no GPU. {_INSTALL} that suits the driver."
         if torch.cuda.get_device_capability() < _OLDEST:
             return f"{torch.cuda.get_device_name()} is older than compute capability 8.0, which Triton needs."
-        from .triton_ops import try_out
+        from .triton_gray import try_out
 
         try_out()
     except (
         Exception
     ) as error:  # a broken installation fails in many ways, such as Triton finding no C compiler
         return f"The GPU kernels failed to start ({type(error).__name__}: {str(error).strip()[:300]})."
+    return None
+
+
+def _missing() -> str | None:
+    if importlib.util.find_spec("triton") is None and sys.platform != "linux":
+        return "The GPU kernels need Triton, which is only published for Linux."
+    for module, name in (("torch", "PyTorch"), ("triton", "Triton")):
+        if importlib.util.find_spec(module) is None:
+            return f"{name} is not installed. {_INSTALL}."
     return None
 
 

@@ -1,4 +1,4 @@
-"""Structuring elements, in the two forms that the gray-level kernels read."""
+"""Structuring elements, in the forms that the gray-level kernels read."""
 
 import math
 from dataclasses import dataclass
@@ -38,17 +38,21 @@ class Element:
 
     @cached_property
     def chords(self) -> Table:
-        """Rows of (dy, first dx, length, first index), one for each horizontal run of offsets.
-
-        They are sorted by length, so that one running minimum can grow from each to the next. Where a
-        row has several, all first ones come before all second ones, so that ties still go to the left.
-        """
+        """Rows of (dy, first dx, length, first index), one for each horizontal run of offsets."""
         dy, dx = self.offsets.T
         first = np.flatnonzero(np.r_[True, (np.diff(dy) != 0) | (np.diff(dx) != 1)])
         length = np.diff(np.r_[first, len(dy)])
-        place_in_row = np.arange(len(first)) - np.searchsorted(dy[first], dy[first])
-        table = np.column_stack([dy[first], dx[first], length, first])
-        return np.ascontiguousarray(table[np.lexsort((length, place_in_row))], np.int32)
+        return np.column_stack([dy[first], dx[first], length, first]).astype(np.int32)
+
+    @cached_property
+    def chords_by_length(self) -> Table:
+        """The chords in an order in which one running minimum can grow from each to the next.
+
+        Where a row has several, all first ones come before all second ones, so that ties still go left.
+        """
+        dy, _, length, _ = self.chords.T
+        place_in_row = np.arange(len(dy)) - np.searchsorted(dy, dy)
+        return self.chords[np.lexsort((length, place_in_row))]
 
 
 def disc_footprint(diameter: float) -> NDArray[np.bool_]:

@@ -46,11 +46,19 @@ def select_flat(
     bits = np.int32 if image.itemsize == 4 else np.int64
     columns = int((tiles[:, 4] - tiles[:, 3]).max(initial=0))
     size = (2 * element.radius + 3) * (columns + 2 * element.radius + 5 * _LANES)
-    limits = np.array([np.inf, np.nan, -1 if largest else 1], image.dtype).view(bits)
-    limits[1:] = np.iinfo(bits).max, -1 if largest else 0
+    infinity = np.array(np.inf, image.dtype).view(bits)
+    limits = np.array([infinity, np.iinfo(bits).max, -1 if largest else 0], bits)
     keys, places = np.zeros(size, bits), np.zeros(size, np.int32)
     _select_flat(
-        image.view(bits), element.chords, element.radius, limits, tiles, keys, places, out.view(bits), won
+        image.view(bits),
+        element.chords_by_length,
+        element.radius,
+        limits,
+        tiles,
+        keys,
+        places,
+        out.view(bits),
+        won,
     )
 
 
@@ -170,14 +178,3 @@ def route_to_winners(gradient: Planes, won: Winners, offsets: Table, out: Planes
                 index = won[plane, y, x]
                 if index >= 0:
                     out[plane, y + offsets[index, 0], x + offsets[index, 1]] += gradient[plane, y, x]
-
-
-@njit(cache=True, nogil=True)
-def route_to_weights(gradient: Planes, won: Winners, out: NDArray[np.float64]) -> None:
-    """Add each pixel's gradient to `out` at the index that won there."""
-    planes, height, width = won.shape
-    for plane in range(planes):
-        for y in range(height):
-            for x in range(width):
-                if won[plane, y, x] >= 0:
-                    out[won[plane, y, x]] += gradient[plane, y, x]
