@@ -18,6 +18,8 @@ from .placed import Offsets, Placed
 from .survey import Cluster, Spread, Survey, polygons_of
 from .tree import Tree
 
+Batch = tuple[list[db.Polygon], list[Violation], Offsets]  # polygons, their violations, and all their places
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -68,7 +70,7 @@ class Checker:
     def __init__(self, rules: GridRules, within: db.Box | None) -> None:
         self.rules, self.within = rules, within
         self.survey = Survey(rules.distance)
-        self._reports: dict[Cluster, tuple[list[Violation], list[Violation]]] = {}
+        self._reports: dict[tuple[Cluster, bool], tuple[list[Violation], list[Violation]]] = {}
 
     def verdict(self, tree: Tree, spread: Spread) -> Verdict:
         true: Placed[Violation] = Placed()
@@ -84,9 +86,16 @@ class Checker:
         ]
         return Verdict(true, discarded, skipped)
 
-    def violations(self, spread: Spread) -> Iterator[tuple[list[db.Polygon], list[Violation], Offsets]]:
-        """Polygons, their violations, and the places of all their copies."""
+    def violations(self, spread: Spread) -> list[Batch]:
+        """Like `drc.check`: the reports on the merged layer or, if there are none, those on the shapes as drawn."""
         clusters = self.survey.clusters(spread)
+        # One cluster is a flat layer. And reports that the region leaves out must not hide others.
+        if sum(map(len, clusters.values())) > 1 and self.within is None:
+            if found := list(self._batches(clusters, spread, merge=True)):
+                return found
+        return list(self._batches(clusters, spread, merge=False))
+
+    def _batches(self, clusters: dict[Cluster, Offsets], spread: Spread, merge: bool) -> Iterator[Batch]:
         alone = sum(map(len, clusters.values())) == 1
         for cluster, offsets in clusters.items():
             if self.within is not None:
@@ -94,9 +103,9 @@ class Checker:
                 offsets = offsets[touching(frame + np.tile(offsets, 2), rows_of([self.within])[0])]
                 if not len(offsets):
                     continue
-            if cluster not in self._reports:
-                self._reports[cluster] = self._check(db.Region(polygons_of(cluster)), alone)
-            reports, doubts = self._reports[cluster]
+            if (cluster, merge) not in self._reports:
+                self._reports[cluster, merge] = self._check(polygons_of(cluster), merge, alone)
+            reports, doubts = self._reports[cluster, merge]
             if reports:
                 polygons = polygons_of(cluster)
                 yield from ((polygons, *batch) for batch in self._confined(reports, offsets))
@@ -105,10 +114,17 @@ class Checker:
                 if reports:
                     yield from ((polygons, *batch) for batch in self._confined(reports, offset[None]))
 
-    def _check(self, drawn: db.Region, alone: bool) -> tuple[list[Violation], list[Violation]]:
+    def _check(
+        self, polygons: list[db.Polygon], merge: bool, alone: bool
+    ) -> tuple[list[Violation], list[Violation]]:
         """The cluster's reports or, if it has none, the pairs that KLayout may report amid other shapes."""
-        reports = drc.check(drawn, self.rules, everywhere=self.within is not None)
-        return reports, [] if reports or alone else drc.check_merged(drawn.merged(), self.rules)
+        drawn = db.Region(polygons)
+        merged = drawn.merged()
+        suspects = [] if alone else drc.check_merged(merged, self.rules)
+        if merge and not suspects:
+            return [], []
+        reports = drc.check(merged if merge else drawn, self.rules, everywhere=self.within is not None)
+        return reports, [] if reports else suspects
 
     def _among_neighbours(
         self, cluster: Cluster, doubts: list[Violation], offset: Offsets, spread: Spread

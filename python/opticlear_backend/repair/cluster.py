@@ -10,6 +10,7 @@ from .checkpoint import source_version
 from .window import Patch, Window
 
 CONNECT_SECONDS = 10.0
+WORKER_SECONDS = 60.0  # workers are often started just before the run
 
 _INSTALL = 'Install the extra from the OptiClear folder: pip install ".[dask]".'
 
@@ -41,7 +42,7 @@ class Cluster:
                 "the address that it prints, such as tcp://10.0.0.5:8786."
             ) from None
         try:
-            self._client.wait_for_workers(1, timeout=CONNECT_SECONDS)
+            self._client.wait_for_workers(1, timeout=WORKER_SECONDS)
         except TimeoutError:
             self.close()
             raise InputError(

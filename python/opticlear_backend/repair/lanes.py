@@ -1,7 +1,8 @@
 """Lanes: long, narrow strips of material or void between two nearly parallel sides."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,13 +18,27 @@ _PARALLEL = 12.0  # degrees
 _ROUNDING = 2  # database units: a curved lane that is drawn at the rule falls short only here and there
 
 
-@dataclass(frozen=True)
-class Sides:
-    """The parts of edges that border a lane, from `start` to `end` in length along each."""
+class Sides(NamedTuple):
+    """The parts of edges that border a lane, from `start` to `end` in length along each.
+
+    Attributes:
+        lane: A label that the sides of one lane of material, or of void, share.
+    """
 
     edge: Indices
     start: Floats
     end: Floats
+    start_gap: Floats
+    end_gap: Floats
+    material: NDArray[np.bool_]
+    lane: Indices
+
+    def where(self, chosen: NDArray[np.bool_]) -> "Sides":
+        return Sides._make(column[chosen] for column in self)
+
+
+def joined(parts: Iterable[Sides]) -> Sides:
+    return Sides._make(np.concatenate(columns) for columns in zip(*parts, strict=True))
 
 
 def facing(edges: NDArray, distance: int, angle: float, among: NDArray[np.bool_]) -> Pairs:
@@ -80,31 +95,32 @@ def locate(edges: NDArray, points: NDArray) -> tuple[Floats, Floats]:
     return x * dx + y * dy, x * dy - y * dx
 
 
-def find_lanes(edges: NDArray, marks: Boxes, rules: GridRules) -> Sides:
-    """The sides of the lanes that fall short of their rule by at most half, so that widening is cheapest."""
+def find_lanes(edges: NDArray, marks: Boxes, rules: GridRules, thin: bool = False) -> Sides:
+    """The sides of the lanes near `marks` that have between half their rule and all of it, or less if `thin`."""
     near = touched(_boxes(edges), enlarged(marks, 2 * rules.distance))
-    i, j = facing(edges, rules.distance + _ROUNDING, min(_PARALLEL, rules.angle), near)
+    distance = rules.distance // 2 if thin else rules.distance
+    i, j = facing(edges, distance + _ROUNDING, min(_PARALLEL, rules.angle), near)
     (first, at_first), (last, at_last) = (locate(edges[i], edges[j][:, k : k + 2]) for k in (2, 0))
     directions, lengths = frames(edges[i])
     slope = (at_last - at_first) / np.maximum(last - first, 1e-9)
     parts = []
     for sign, rule in ((1, rules.width), (-1, rules.space)):
-        # Along the first edge the gap is linear, and the lane is where it lies between half the rule and all.
+        low, high = (1e-9, rule / 2) if thin else (rule / 2, rule + _ROUNDING)
+        # Along the first edge the gap is linear, so the lane is the one stretch where it lies in that range.
         gap, rise = sign * at_first, sign * slope
         level = np.abs(rise) < 1e-12
-        bounds = [first + (limit - gap) / np.where(level, 1, rise) for limit in (rule / 2, rule + _ROUNDING)]
+        bounds = [first + (limit - gap) / np.where(level, 1, rise) for limit in (low, high)]
         start = np.maximum(np.maximum(first, 0), np.where(level, 0, np.minimum(*bounds)))
         end = np.minimum(np.minimum(last, lengths), np.where(level, lengths, np.maximum(*bounds)))
-        k = np.flatnonzero((start < end) & (~level | ((rule / 2 <= gap) & (gap < rule - 1e-6))))
-        if not len(k):
-            continue
-        ends = np.hstack([edges[i[k], :2] + directions[k] * along[k, None] for along in (start, end)])
-        boxes = _boxes(ends)
-        run = groups(enlarged(boxes, 2))
-        extent = hulls(boxes, run)
+        k = np.flatnonzero((start < end) & (~level | ((low <= gap) & (gap < high))))
+        start, end = start[k], end[k]
+        gaps = [gap[k] + rise[k] * (along - first[k]) for along in (start, end)]
+        boxes = _boxes(
+            np.hstack([edges[i[k], :2] + directions[k] * along[:, None] for along in (start, end)])
+        )
+        lane = groups(enlarged(boxes, 2))
+        extent = hulls(boxes, lane)
         long = np.hypot(*(extent[:, 2:] - extent[:, :2]).T) >= LENGTH * rule
-        narrowest = np.minimum(*(gap[k] + rise[k] * (along[k] - first[k]) for along in (start, end)))
-        k = k[long[run] & np.isin(run, run[narrowest < rule - 1e-6])]
-        parts.append((i[k], start[k], end[k]))
-    none = np.empty(0, np.int64), np.empty(0), np.empty(0)
-    return Sides(*(np.concatenate(column) for column in zip(none, *parts, strict=True)))
+        sides = Sides(i[k], start, end, gaps[0], gaps[1], np.full(len(k), sign > 0), lane)
+        parts.append(sides.where(long[lane] & np.isin(lane, lane[np.minimum(*gaps) < rule - 1e-6])))
+    return joined(parts)

@@ -1,24 +1,24 @@
-"""The repair loop: check, cut windows, solve, splice, recheck what changed, and retry with more force."""
-
-from collections.abc import Iterator
+"""The repair loop: check, cure the lanes, solve windows, recheck what changed, and retry with more force."""
 
 import klayout.db as db
 import numpy as np
 
-from ..geometry.edges import Box, Boxes, Edges, boxes_of, edges_of, region_of
+from ..geometry.edges import Boxes, edges_of, region_of
+from ..io.outline import same_polygons
 from ..limits import Limits
 from ..options import Options
-from ..outcome import EngineFigures, Outcome
+from ..outcome import Outcome
 from ..progress import Progress, silent
 from ..rules import GridRules
 from .fence import Fence
 from .marks import area_marks, pair_marks, rows_of
-from .plan import Job, plan
-from .spatial import Indices, clipped, enlarged, members, numbered, pairs, touched
-from .splice import Splice, view
+from .plan import plan
+from .spatial import enlarged, touched
 from .stretch import stretch
-from .window import MAX_FORCE, Patch, Window, margin
-from .workshop import Workshop, workshop
+from .sweep import Sweeper
+from .thin import close_thin_lanes
+from .window import MAX_FORCE, margin
+from .workshop import workshop
 
 _PASSES = 8  # so that the loop ends, whatever the solver does
 _NO_LIMITS = Limits()
@@ -37,154 +37,68 @@ def repair(
     Nothing changes inside `limits.keep` or outside `limits.within`, and geometry away from the violations keeps
     its vertices. What cannot be repaired is left: only a check can say that the result is clean.
     """
-    region = current.merged()
-    close = pair_marks(region, rules)
-    marks = np.vstack([close, area_marks(region, rules)])
-    if not len(marks):
-        return Outcome(region)
+    state = _State(current.merged(), rules)
+    if not len(state.marks):
+        return Outcome(state.region)
     fence = Fence(limits)
-    if not options.paper:
-        working, resting = _near(region, enlarged(marks, margin(rules, 0)))
-        if (widened := stretch(working, marks, rules, fence)) is not None:
-            region = (widened + resting).merged()
-            close = pair_marks(region, rules)
-            marks = np.vstack([close, area_marks(region, rules)])
+    for cure in () if options.paper else (close_thin_lanes, stretch):
+        if len(state.marks):
+            working, resting = state.parted(margin(rules, 0))
+            if (cured := cure(working, state.marks, rules, fence)) is not None:
+                state.replace(cured, resting)
+
     with workshop(options) as shop:
-        run = _Run(source, rules, options, fence, shop, progress)
+        sweeper = Sweeper(edges_of(source.merged()), rules, options, fence, shop, progress)
         force = 0
         for attempt in range(_PASSES):
-            frozen = fence.frozen(marks)
+            frozen = fence.frozen(state.marks)
             if frozen.all():
                 break
-            before = region
-            region, changed, whole = run.sweep(region, marks[~frozen], marks[frozen], force)
-            if region is before and force == MAX_FORCE:
-                break
-            if region is not before:
-                close = _recheck(region, changed, close, rules)
-                marks = np.vstack([close, area_marks(region, rules)])
-            # What is left where windows met has not yet had a window of its own, so it needs no more force.
-            if whole or attempt:
-                force = min(force + 1, MAX_FORCE)
-    return Outcome(region, run.figures)
-
-
-class _Run:
-    """What the passes of one repair share."""
-
-    def __init__(
-        self,
-        source: db.Region,
-        rules: GridRules,
-        options: Options,
-        fence: Fence,
-        shop: Workshop,
-        progress: Progress,
-    ) -> None:
-        self.rules, self.options, self.fence, self.shop, self.progress = rules, options, fence, shop, progress
-        self.source = edges_of(source.merged())
-        self.figures = EngineFigures()
-        self.done = self.total = 0
-
-    def sweep(
-        self, region: db.Region, marks: Boxes, frozen: Boxes, force: int
-    ) -> tuple[db.Region, Boxes, bool]:
-        """Give every mark one window.
-
-        Returns:
-            The new region (the same object if nothing changed), the boxes of the edges that came or went, and
-            whether the windows were all independent.
-        """
-        working, resting = _near(region, enlarged(marks, margin(self.rules, force)))
-        start = edges = edges_of(working)
-        rounds = plan(marks, edges, self.rules, force, self.fence)
-        self.total += sum(map(len, rounds))
-        self.progress("repair", self.done, self.total)
-        waiting = np.ones(len(marks), np.bool_)
-        for jobs in rounds:
-            edges = self._round(
-                edges, jobs, np.vstack([marks, frozen]), np.flatnonzero(waiting), len(frozen), force
+            working, resting = state.parted(margin(rules, force))
+            before = edges_of(working)
+            rounds = plan(state.marks[~frozen], before, rules, force, fence)
+            after = sweeper.sweep(
+                before, rounds, np.vstack([state.marks[~frozen], state.marks[frozen]]), force
             )
-            for job in jobs:
-                waiting[job.marks] = False
-                if job.copied is not None:
-                    waiting[job.copied] = False
-        whole = len(rounds) == 1 and not any(job.copies for job in rounds[0])
-        if edges is not start:
-            repaired = region_of(edges)
-            changed = _difference(start, edges_of(repaired))
-            if len(changed):
-                return (
-                    (repaired if resting.is_empty() else (repaired + resting).merged()),
-                    boxes_of(changed),
-                    whole,
-                )
-        return region, marks[:0], whole
-
-    def _round(
-        self, edges: Edges, jobs: list[Job], marks: Boxes, waiting: Indices, frozen: int, force: int
-    ) -> Edges:
-        rules = self.rules
-        boxes = np.array([job.box for job in jobs], np.int64)
-        waiting = np.append(waiting, np.arange(len(marks) - frozen, len(marks)))
-        near, targets = _touching(boxes, boxes_of(edges)), _touching(boxes, boxes_of(self.source))
-
-        def windows() -> Iterator[Window]:
-            for job, own, target, others in zip(
-                jobs, near, targets, _touching(boxes, marks[waiting]), strict=True
-            ):
-                yield Window(
-                    job.box,
-                    view(edges, own, job.box, rules).rows,
-                    view(self.source, target, job.box, rules).rows,
-                    marks[job.marks],
-                    clipped(marks[np.setdiff1d(waiting[others], job.marks)], job.box),
-                    self.fence.outline(job.box),
-                    force,
-                )
-
-        patches: dict[int, Patch] = {}
-        for index, patch in self.shop.patches(windows(), len(jobs), rules, self.options):
-            patches[index] = patch
-            self.done += 1
-            self.progress("repair", self.done, self.total)
-
-        splice = Splice(edges)
-        places: list[tuple[int, Box]] = [(k, box) for k, job in enumerate(jobs) for box in job.copies]
-        if places:
-            near += _touching(np.array([box for _, box in places], np.int64), boxes_of(edges))
-        for (index, box), own in zip(
-            [(k, job.box) for k, job in enumerate(jobs)] + places, near, strict=True
-        ):
-            patch, shift = patches[index], np.subtract(box, jobs[index].box)
-            if splice.apply(view(edges, own, box, rules), patch.removed + shift, patch.added + shift):
-                self.figures += patch.engine
-        if not splice.changed:
-            return edges
-        edges, overlap = splice.result()
-        return edges_of(region_of(edges)) if overlap else edges
+            if after is not before and not same_polygons(repaired := region_of(after), working):
+                state.replace(repaired, resting)
+            elif force == MAX_FORCE:
+                break
+            # What is left where windows met has not yet had a window of its own, so it needs no more force.
+            if attempt or (len(rounds) == 1 and not any(job.copies for job in rounds[0])):
+                force = min(force + 1, MAX_FORCE)
+    return Outcome(state.region, sweeper.figures)
 
 
-def _near(region: db.Region, boxes: Boxes) -> tuple[db.Region, db.Region]:
-    """The region's polygons whose boxes touch one of `boxes`, and the others."""
-    polygons = [polygon.dup() for polygon in region.each()]
-    near = touched(rows_of([polygon.bbox() for polygon in polygons]), boxes)
+class _State:
+    """A merged region and its marks."""
+
+    def __init__(self, region: db.Region, rules: GridRules) -> None:
+        self.region, self.rules = region, rules
+        self._mark(region)
+
+    def parted(self, distance: int) -> tuple[db.Region, db.Region]:
+        """The polygons that may come within `distance` of a mark, and the others."""
+        return _parted(self.region, enlarged(self.marks, distance))
+
+    def replace(self, working: db.Region, resting: db.Region) -> None:
+        """Take new polygons in place of those near the marks, and check these and their neighbours again."""
+        if resting.is_empty():
+            self.region = working
+            self._mark(working)
+            return
+        self.region = (working + resting).merged()
+        boxes = enlarged(rows_of(polygon.bbox() for polygon in working.each()), self.rules.distance)
+        self._mark(_parted(self.region, boxes)[0].merged())
+
+    def _mark(self, suspects: db.Region) -> None:
+        self.marks: Boxes = np.vstack([pair_marks(suspects, self.rules), area_marks(suspects, self.rules)])
+
+
+def _parted(region: db.Region, boxes: Boxes) -> tuple[db.Region, db.Region]:
+    polygons = [polygon.downcast() for polygon in region.each()]
+    near = touched(rows_of(polygon.bbox() for polygon in polygons), boxes)
+    if near.all():
+        return region, db.Region()
     working, resting = (db.Region([polygons[k] for k in np.flatnonzero(part)]) for part in (near, ~near))
     return working, resting
-
-
-def _touching(boxes: Boxes, others: Boxes) -> list[Indices]:
-    box, other = pairs(boxes, others)
-    return members(box, len(boxes), other)
-
-
-def _difference(first: Edges, second: Edges) -> Edges:
-    """The rows that only one of the two has."""
-    both = np.vstack([first, second])
-    labels = numbered(both)
-    return both[np.bincount(labels)[labels] == 1]
-
-
-def _recheck(region: db.Region, changed: Boxes, close: Boxes, rules: GridRules) -> Boxes:
-    """The pair marks of `region`, given those it had before its `changed` edges came or went."""
-    return pair_marks(_near(region, enlarged(np.vstack([changed, close]), rules.distance))[0], rules)

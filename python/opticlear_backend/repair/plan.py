@@ -6,7 +6,7 @@ within its cluster, like the tooth of a grating, is taken out as a motif: one co
 its patch at once, so that what was periodic stays periodic.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -47,7 +47,7 @@ class Job:
     box: Box
     marks: Indices
     copies: tuple[Box, ...] = ()
-    copied: Indices | None = None
+    copied: Indices = field(default_factory=lambda: np.empty(0, np.int64))
 
 
 def plan(marks: Boxes, edges: Edges, rules: GridRules, force: int, fence: Fence) -> list[list[Job]]:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ..geometry.edges import Boxes, Edges, boxes_of, region_of, rings_of
 from ..rules import GridRules
 from .fence import Fence
-from .lanes import Floats, Sides, facing, find_lanes, frames, fused, locate
+from .lanes import Floats, Sides, facing, find_lanes, frames, fused, joined, locate
 from .spatial import Indices, components, enlarged, runs, touched
 from .splice import lattice_point
 
@@ -69,10 +69,7 @@ def stretch(merged: db.Region, marks: Boxes, rules: GridRules, fence: Fence) -> 
     rings = _Rings(np.vstack(contours), ring, np.zeros(len(ring), np.bool_), np.zeros(len(ring), np.bool_))
     chords = fused(rings.points, rings.following)
     views = rings.edges, np.hstack([chords, chords[rings.following]])
-    found = [find_lanes(edges, marks, rules) for edges in views]
-    sides = Sides(
-        *(np.concatenate([getattr(each, name) for each in found]) for name in ("edge", "start", "end"))
-    )
+    sides = joined(find_lanes(edges, marks, rules) for edges in views)
     if not len(sides.edge):
         return None
     rings = _anchored(_freed(rings, sides, rules, fence), rules)
