@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import klayout.db as db
+import klayout.rdb as rdb
 from opticlear_backend.cli import main
 
 COMMAND = [sys.executable, "-m", "opticlear_backend"]
@@ -70,6 +71,19 @@ def same(first, second):
 
 def report(path="report.json"):
     return json.loads(Path(path).read_text())
+
+
+def markers(path="markers.lyrdb"):
+    """The values of each item, by the path of its category."""
+    database = rdb.ReportDatabase()
+    database.load(path)
+    found = {}
+    for item in database.each_item():
+        category = database.category_by_id(item.category_id())
+        names = (category.parent().name(), category.name()) if category.parent() else (category.name(),)
+        text, *shapes = item.each_value()
+        found.setdefault(names, []).append((text.string(), *(shape.to_s() for shape in shapes)))
+    return found
 
 
 def snapshot(folder="."):

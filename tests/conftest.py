@@ -10,6 +10,9 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+# Idle BLAS threads spin, which starves the tests that run beside them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 # Child processes run this checkout's code, whether or not it is installed.
 _SOURCE = str(Path(__file__).parents[1] / "python")
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, (_SOURCE, os.environ.get("PYTHONPATH"))))

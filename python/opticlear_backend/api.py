@@ -15,7 +15,7 @@ from .io.outline import clean_outline, plain_copy
 from .limits import Limits
 from .options import Device, Engine, Options, Symmetry
 from .pipeline.changes import Difference
-from .pipeline.settings import check_options, confined
+from .pipeline.settings import check_options, confined, converted
 from .pipeline.verdict import Counts, Finding, Findings, explainer
 from .progress import Progress, silent
 from .repair.flat import legalize_region
@@ -138,7 +138,7 @@ def legalize(
     if dbu is None and isinstance(source, db.Region):
         raise InputError("A region has no unit of its own. Give the layout's, in µm, such as dbu=0.001.")
     dbu = _ARRAY_DBU if dbu is None else dbu
-    grid_rules = rules.on_grid(dbu)
+    grid_rules = converted(rules, dbu)
     sampling = {"pitch": pitch, "threshold": threshold, "invert": invert, "axes": axes, "outside": outside}
     drawn = _drawn(source, rules, dbu, {name: value for name, value in sampling.items() if value is not None})
     limits = Limits(_area("keep", keep), _area("pins", pins), _within(region, dbu, drawn))

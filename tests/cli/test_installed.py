@@ -52,7 +52,7 @@ def git_url(source):
 
 
 def lend_compiled_code(installed):
-    """Numba accepts the checkout's cache for a source file with the same time stamp, which saves a minute."""
+    """Numba accepts the checkout's cache for files of the same content and time, which saves a minute."""
     for source in PACKAGE.rglob("*.py"):
         target = installed / source.relative_to(PACKAGE)
         os.utime(target, ns=(source.stat().st_atime_ns, source.stat().st_mtime_ns))

@@ -11,9 +11,8 @@ import subprocess
 from pathlib import Path
 
 import klayout.db as db
-import klayout.rdb as rdb
 import pytest
-from commands import CLOSE, THIN, draw, opticlear, read, region, report
+from commands import CLOSE, THIN, draw, markers, opticlear, read, region, report
 from opticlear_backend.reports import scene
 
 pytestmark = pytest.mark.usefixtures("in_tmp_path")
@@ -21,19 +20,6 @@ pytestmark = pytest.mark.usefixtures("in_tmp_path")
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 HOSTILE = "</script><img/src=x/onerror=alert(1)>&amp;"
 HELD = [box.moved(0, 3000) for box in CLOSE]
-
-
-def markers(path="markers.lyrdb"):
-    """The values of each item, by the path of its category."""
-    database = rdb.ReportDatabase()
-    database.load(path)
-    found = {}
-    for item in database.each_item():
-        category = database.category_by_id(item.category_id())
-        names = (category.parent().name(), category.name()) if category.parent() else (category.name(),)
-        text, *shapes = item.each_value()
-        found.setdefault(names, []).append((text.string(), *(shape.to_s() for shape in shapes)))
-    return found
 
 
 def test_markers_hold_every_change_largest_first_and_what_is_left():

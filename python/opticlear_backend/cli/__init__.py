@@ -34,6 +34,8 @@ def run() -> NoReturn:
     """The process's entry point."""
     # Importing Numba creates a few hundred thousand lasting objects, which the collector would rescan.
     gc.set_threshold(200_000, 20, 20)
+    # Nothing here gains from BLAS threads, and idle ones spin on the cores that the repair needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         signals.install()
         status = main(sys.argv[1:])

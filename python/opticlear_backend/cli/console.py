@@ -130,7 +130,7 @@ def say(text: str, stream: TextIO | None, end: str = "\n") -> None:
     if stream is None:
         return
     text = text.translate(_CONTROLS)
-    encoding = stream.encoding or "ascii"
+    encoding = stream.encoding or "utf-8"
     try:
         text.encode(encoding)
     except UnicodeEncodeError:

@@ -48,6 +48,7 @@ def legalized(job: Job, progress: Progress = silent) -> Iterator[Run]:
     started = time.monotonic()
     check_layout_name(job.output)
     layout, cell, targets, digest = _open(job, progress)
+    cell = chip.static_cell(cell)
     limits = limits_of(job, cell, targets)
     outputs = output_layers(job, cell, targets)
     repairs = [

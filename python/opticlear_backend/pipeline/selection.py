@@ -10,7 +10,7 @@ from ..limits import Limits
 from ..rules import GridRules, Rules
 from ..rulesets import LayerRules
 from .job import Job
-from .settings import confined
+from .settings import confined, converted
 
 _OUTPUT_DATATYPE = 100
 
@@ -47,7 +47,9 @@ def targets_of(job: Job, cell: db.Cell) -> list[Target]:
     for layer in layers:
         index = select_layer(cell, layer)
         entry = _rules_for(job, layer)
-        targets[index] = Target(entry.name, layer, index, entry.rules, entry.rules.on_grid(cell.layout().dbu))
+        targets[index] = Target(
+            entry.name, layer, index, entry.rules, converted(entry.rules, cell.layout().dbu)
+        )
     return list(targets.values())
 
 

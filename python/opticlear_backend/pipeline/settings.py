@@ -7,8 +7,10 @@ import klayout.db as db
 
 from ..errors import InputError
 from ..options import Device, Options
+from ..rules import GridRules, Rules
 
 _MAX_JOBS = 1024
+_MAX_LENGTH = 1_000_000  # database units
 _ROOM = 2**19  # database units: more than a repair can reach, and less than the coordinates have to spare
 
 
@@ -28,6 +30,19 @@ def check_options(options: Options) -> Options:
 
         resolve(options.device)
     return options
+
+
+def converted(rules: Rules, dbu: float) -> GridRules:
+    """The rules in database units, unless one is so large that coordinates or areas would overflow."""
+    grid_rules = rules.on_grid(dbu)
+    length, area = (_MAX_LENGTH, "nm"), (_MAX_LENGTH**2, "nm²")
+    sizes = {"width": length, "space": length, "grid": length, "min_area": area, "min_hole_area": area}
+    for name, (limit, unit) in sizes.items():
+        if getattr(grid_rules, name) > limit:
+            raise InputError(
+                f"The rule '{name}' is {getattr(rules, name):g} {unit}, which is far too large. Check its unit."
+            )
+    return grid_rules
 
 
 def confined(region: db.DBox, extent: db.Box, dbu: float) -> db.Box:

@@ -169,7 +169,7 @@ def _close_ups(places: list[tuple[db.Box, str]], mode: str) -> Iterator[str]:
     yield '<div class="close-ups">'
     for box, caption in places:
         yield f'<figure data-box="{corners(box)}"><canvas data-mode="{mode}"></canvas>'
-        yield f"<figcaption>{escape(caption)}</figcaption></figure>"
+        yield f"<figcaption>{escape(caption).replace(' at ', '<br>')}</figcaption></figure>"
     yield "</div>"
 
 

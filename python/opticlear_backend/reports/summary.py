@@ -17,6 +17,7 @@ from .wording import (
 
 _LISTED = 10
 _EXAMINED = 5000
+_PLACE = 0.5  # µm
 _REMEDIES = {
     PIN: "A pin holds the waveguide's position and width. Redraw it there, or give --pin-layer none.",
     KEPT_AREA: "Nothing may change under a --keep-layer. Shrink the kept area there.",
@@ -40,7 +41,7 @@ def _layer(layer: LayerRun, run: Run) -> Iterator[str]:
     yield from (f"  {label:<11}{text}" for label, text in describe_figures(layer))
     dbu = run.layout.dbu
     findings = layer.findings.first(_EXAMINED)
-    for finding in _varied(findings):
+    for finding in _varied(findings, dbu):
         yield "    " + ", ".join(filter(None, (describe_finding(finding, dbu), describe_cause(finding))))
     if len(layer.findings) > _LISTED:
         yield f"    and {len(layer.findings) - _LISTED:,} more; --markers and --report list them"
@@ -56,14 +57,18 @@ def _layer(layer: LayerRun, run: Run) -> Iterator[str]:
             yield from layer.repair.optics.summary_lines()
 
 
-def _varied(findings: list[Finding]) -> list[Finding]:
-    """The first few, taking turns among kinds and reasons so that a rare one is not crowded out."""
-    seen: Counter[tuple[str, str | None]] = Counter()
+def _varied(findings: list[Finding], dbu: float) -> list[Finding]:
+    """A few that differ: one flaw gives many reports, which must not crowd out another place or reason."""
+    at_place: Counter[object] = Counter()
+    of_sort: Counter[object] = Counter()
     turns = []
     for index, finding in enumerate(findings):
-        seen[finding.kind, finding.reason] += 1
-        turns.append((seen[finding.kind, finding.reason], index))
-    return [findings[index] for index in sorted(index for _, index in sorted(turns)[:_LISTED])]
+        sort, centre = (finding.kind, finding.reason), finding.box.center()
+        place = (sort, centre.x * dbu // _PLACE, centre.y * dbu // _PLACE)
+        at_place[place] += 1
+        of_sort[sort, at_place[place]] += 1
+        turns.append((at_place[place], of_sort[sort, at_place[place]], index))
+    return [findings[index] for index in sorted(index for *_, index in sorted(turns)[:_LISTED])]
 
 
 def _deck(run: Run) -> Iterator[str]:
