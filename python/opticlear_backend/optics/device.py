@@ -129,7 +129,8 @@ class Device:
                 Derivative(response.fields[cells], band.equation.k**2 * contrast, own, own)
                 for band, response in zip(self.bands, responses, strict=True)
             ]
-        starts, ends, slopes, rows = [], [], [], []
+        starts: list[Indices] = []
+        ends, slopes, rows = [], [], []
         for axis, stride in enumerate((self.grid.shape[1], 1)):
             links, row = np.unique(np.concatenate([cells, cells - stride]), return_inverse=True)
             rows.append(row + sum(map(len, starts)))
@@ -174,15 +175,15 @@ class Device:
     def _line(self, port: Port) -> tuple[Indices, Floats, float]:
         """The cells across a port's lead, how much of each it covers, and how far out they are, in cells."""
         grid, frame = self.grid, self._frame
-        side = (frame.left, frame.bottom, frame.right, frame.top)[port.axis + 1 + port.outward]
-        side, end = ((along - grid.origin[port.axis]) / grid.pitch for along in (side, port.end))
+        edge = (frame.left, frame.bottom, frame.right, frame.top)[port.axis + 1 + port.outward]
+        side, end = ((along - grid.origin[port.axis]) / grid.pitch for along in (edge, port.end))
         low, high = ((across - grid.origin[1 - port.axis]) / grid.pitch for across in (port.low, port.high))
         tails = self._tails / grid.pitch
         along = math.floor(side) + port.outward * _LAUNCH
         across = np.arange(math.floor(low - tails), math.ceil(high + tails))
         section = np.clip(np.minimum(across + 1, high) - np.maximum(across, low), 0, 1)
         x, y = (across, along) if port.axis else (along, across)
-        return x * grid.shape[1] + y, section, abs(along + 0.5 - end)
+        return np.asarray(x * grid.shape[1] + y, np.int64), section, abs(along + 0.5 - end)
 
 
 def require_room(box: db.Box, settings: KeepOptics, nm: float) -> None:

@@ -18,11 +18,11 @@ import numpy as np
 from ceviche.constants import C_0
 from ceviche.derivatives import compute_derivative_matrices
 from numpy.typing import NDArray
-from scipy import linalg, sparse
+from scipy import linalg, ndimage, sparse
 from scipy.sparse.linalg import splu
 
 from .goals import Field, Floats
-from .grid import Indices, blurred
+from .grid import Indices
 
 Complexes = NDArray[np.complex128]
 
@@ -50,8 +50,9 @@ class Medium:
         self.core, self.cladding = core_index**2, cladding_index**2
         if field is Field.HZ:
             # The link along x carries the electric field along y.
-            slope_x, slope_y = (np.abs(blurred(slope**2, 1.0)) + 1e-9 for slope in np.gradient(source))
-            self._across = slope_y / (slope_x + slope_y), slope_x / (slope_x + slope_y)
+            slopes = (np.gradient(source, axis=axis) for axis in (0, 1))
+            x, y = (ndimage.gaussian_filter(np.square(slope), 1.0) + 1e-9 for slope in slopes)
+            self._across = _on_links(y, 0) / _on_links(x + y, 0), _on_links(x, 1) / _on_links(x + y, 1)
 
     def coefficients(self, density: Floats) -> Coefficients:
         ones = np.ones_like(density)
@@ -74,8 +75,8 @@ class Medium:
         return self.cladding + (self.core - self.cladding) * share
 
 
-def _on_links(density: Floats, axis: int) -> Floats:
-    return (density + np.roll(density, -1, axis)) / 2
+def _on_links(values: Floats, axis: int) -> Floats:
+    return (values + np.roll(values, -1, axis)) / 2
 
 
 @dataclass(frozen=True)

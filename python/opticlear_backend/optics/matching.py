@@ -5,6 +5,7 @@ from itertools import islice
 
 import klayout.db as db
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ..geometry.edges import edges_of
 from ..progress import Progress
@@ -12,6 +13,7 @@ from ..rules import GridRules
 from .ascent import Reading, ascend
 from .comparison import Comparison, Snapshot, snapshot
 from .device import Device, Response, require_room
+from .fdfd import Complexes
 from .goals import Floats, KeepOptics
 from .guides import Guide, Meter
 from .ladder import Ladders
@@ -51,6 +53,11 @@ class MatchingGuide(Guide):
         self.ports = tuple(port.box(-1, 1) for port in ports)
 
     def merits(self, ladders: Ladders) -> Iterator[float]:
+        # BLAS threads gain nothing on matrices like these, and spin for minutes on a busy machine.
+        with threadpool_limits(1, "blas"):
+            yield from self._merits(ladders)
+
+    def _merits(self, ladders: Ladders) -> Iterator[float]:
         device = self._device
         source = device.grid.density(self._source)
         wanted = [response.s for response in self._simulate(source)]
@@ -67,7 +74,7 @@ class MatchingGuide(Guide):
             self._settled = max(np.abs(error).max() for error in errors) < _CLOSE_ENOUGH
             derivatives = device.derivatives(responses, density, jacobian.cells)
 
-            def pulled_back(changes: list) -> Floats:
+            def pulled_back(changes: list[Complexes]) -> Floats:
                 by_cell = (each.pull_back(change) for each, change in zip(derivatives, changes, strict=True))
                 return 2 * jacobian.pull_back(np.sum(list(by_cell), axis=0))
 

@@ -85,5 +85,5 @@ def _png(amplitude: NDArray, material: NDArray[np.bool_]) -> str:
     colours = colormaps["inferno"](amplitude.astype(np.float64))[..., :3]
     colours += 0.16 * material[..., None] * (1 - colours)
     buffer = io.BytesIO()
-    image.imsave(buffer, colours.transpose(1, 0, 2)[::-1], format="png", metadata={"Software": None})
+    image.imsave(buffer, colours.transpose(1, 0, 2)[::-1], format="png")
     return base64.b64encode(buffer.getvalue()).decode()

@@ -12,7 +12,8 @@ from .goals import PortSpot
 
 _NARROWEST_NM = 150  # of a waveguide found by its shape alone
 _SHORTEST_NM = 200  # how far back such a waveguide runs straight, at least
-_STRAIGHT = 0.03  # and by what share of its area it may differ from a rectangle there
+_STUB = 0.75  # and as a share of its width
+_STRAIGHT = 0.03  # by what share of its area it may differ from a rectangle there
 _AIM_NM = 250  # how far a named point may lie from its waveguide's end
 _NAME_THEM = "Name each waveguide's end with --port NAME=X,Y (in µm), or draw pins on the pin layer."
 
@@ -142,7 +143,7 @@ def _at_the_edge(ends: list[db.Edge], source: db.Region, nm: float) -> list[Port
         port = _port_of(end, nm)
         if port.box(0, 1).inside(frame) or port.width * nm < _NARROWEST_NM:
             continue
-        depth = round(max(_SHORTEST_NM / nm, port.width / 2))
+        depth = round(max(_SHORTEST_NM / nm, _STUB * port.width))
         guide = db.Region(port.box(-depth, 0))
         around = source & db.Region(port.box(-depth, 0, beside=round(_NARROWEST_NM / nm)))
         if (around ^ guide).area() <= _STRAIGHT * guide.area():

@@ -27,6 +27,7 @@ from .ladder import Ladders
 from .report import OpticsReport, Stop
 
 _FURTHEST_MOVE = 4  # rule distances
+_SOLVER = ("ceviche", "threadpoolctl")
 
 
 class _Design(NamedTuple):
@@ -102,10 +103,10 @@ def _guide(
         return ObjectiveGuide(goal, source, rules, progress)
     if not isinstance(goal, KeepOptics):
         return SensitivityGuide(goal, source, rules, progress)
-    if importlib.util.find_spec("ceviche") is None:
+    if missing := " ".join(name for name in _SOLVER if importlib.util.find_spec(name) is None):
         raise InputError(
-            "The built-in optical model needs the solver ceviche, which is not installed. Install OptiClear "
-            'with its optics extra (pip install ".[optics]" in its folder), or run: pip install ceviche'
+            "The built-in optical model needs packages that are not installed. Install OptiClear with its "
+            f'optics extra (pip install ".[optics]" in its folder), or run: pip install {missing}'
         )
     from .matching import MatchingGuide
 
