@@ -58,7 +58,7 @@ class _Tracer:
 
     @cached_property
     def _twisted(self) -> db.Shapes:
-        """The parts of self-crossing polygons, where an edge's direction does not tell the material's side."""
+        """The lobes of self-crossing polygons, whose edges do not tell on which side the material is."""
         parts = db.Shapes()
         parts.insert(as_drawn(self._drawn).strange_polygon_check())
         return parts

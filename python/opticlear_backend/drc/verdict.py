@@ -12,16 +12,16 @@ import klayout.db as db
 import numpy as np
 
 from ..geometry.edges import edges_of
-from ..io.outline import clean_outline, plain_copy, same_polygons
+from ..io.outline import as_drawn, clean_outline, plain_copy, same_polygons
 from ..rules import GridRules
 from .seams import seams
 from .violation import Kind, Violation, of_pairs, of_polygons
 
 _EUCLIDEAN = db.Metrics.Euclidian
 
-# The space check's work, in vertices merged: up to the first it is run whole, and past the second not to count.
-QUICK_WORK = 100_000
-_ENDLESS_WORK = 20_000_000
+# The space check's work is the number of vertices that it merges.
+QUICK_WORK = 100_000  # up to this, it runs on the whole layer
+_ENDLESS_WORK = 20_000_000  # past this, it is not run merely to count what is known to be there
 
 
 def close_pairs(merged: db.Region, rules: GridRules) -> tuple[db.EdgePairs, db.EdgePairs]:
@@ -134,6 +134,11 @@ def _other_ways(
     yield Kind.SPACE, close
     if same_polygons(drawn, merged):
         return
+    if not as_drawn(drawn).strange_polygon_check().is_empty():
+        # The space check lets the reversed lobe of a self-crossing polygon erase the shapes under it, and
+        # versions differ in which of the new edges they check.
+        erased = db.Region(db.EdgeProcessor().simple_merge_p2p(list(drawn.each()), False, False, 1))
+        yield Kind.SPACE, close_pairs(erased, rules)[1]
     # The second merge can round again, and the space check does merge a merged layer again.
     for shapes, outline in ((drawn, merged), (merged, plain_copy(merged).merged())):
         if shapes is drawn and _work_within(QUICK_WORK, drawn, rules):

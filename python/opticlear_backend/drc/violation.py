@@ -31,8 +31,6 @@ class Violation:
         if self.pair is None:
             return Violation(self.kind, self.box.transformed(trans))
         pair = self.pair.transformed(trans)
-        if trans.is_mirror():  # material stays on each edge's right
-            pair = db.EdgePair(pair.first.swapped_points(), pair.second.swapped_points(), pair.symmetric)
         return Violation(self.kind, pair.bbox(), pair)
 
 

@@ -136,9 +136,7 @@ def _region(values: Values, sampling: Sampling, axes: Axes | str | None, rules: 
             "Give it in nm, not µm: 10 for 0.01 µm."
         )
     if pitch * max(values.shape) + margin > bounds.MAX_COORDINATE:
-        raise InputError(
-            f"At a pitch of {sampling.pitch:g} nm the array is too large for a layout. Give it in nm."
-        )
+        raise InputError(f"At a pitch of {sampling.pitch:g} nm the array is too large. Give the pitch in nm.")
 
     scale = (-1 if sampling.invert else 1) / max(abs(low), abs(high), abs(threshold), 1e-300)
     level = oriented(values, axes) * scale - threshold * scale  # positive in material, and safe from overflow

@@ -35,7 +35,7 @@ def pixel_region(solid: NDArray[np.bool_], pitch: float, margin: float, grid: in
 
 
 def smooth_region(level: Floats, pitch: float, margin: float, grid: int) -> db.Region:
-    """Where `level`, interpolated between the squares' centres, is positive. It ends `margin` past the edge."""
+    """Where `level`, interpolated between the squares' centres, is positive, to `margin` past the edge."""
     from contourpy import FillType, contour_generator
 
     xs, ys = (
@@ -57,7 +57,7 @@ def smooth_region(level: Floats, pitch: float, margin: float, grid: int) -> db.R
     before, after = _neighbours(ring)
     side = np.round(points - np.array(level.shape) * pitch / 2, _DIGITS)
     arriving, leaving = (
-        _snapped(points, np.where(side, side, side[near]) > 0, grid) for near in (before, after)
+        _snapped(points, np.where(side, side, -side[near]) > 0, grid) for near in (before, after)
     )
     # The tracer has the material on its left.
     edges = np.vstack([np.hstack([leaving, arriving]), np.hstack([arriving[after], leaving])])
@@ -79,7 +79,7 @@ def _neighbours(ring: Indices) -> tuple[Indices, Indices]:
 
 
 def _simplified(points: Floats, ring: Indices, tolerance: float) -> tuple[Floats, Indices]:
-    """Drop the points that matter least. Rounded to the grid, close points would make jogs that break rules."""
+    """Drop the points that matter least. On the grid, close points would make jogs that break rules."""
     error = np.zeros(len(points))  # how far the edge after each point is from the contour, at most
     for _ in range(_MAX_PASSES):
         if not len(points):

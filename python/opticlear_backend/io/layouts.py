@@ -81,6 +81,8 @@ def _parse(path: PathLike, editable: bool) -> db.Layout:
         layout.update()
     except (RuntimeError, UnicodeError) as error:
         cause = re.sub(r"(, in file: .*)? in Layout\.\w+$", "", str(error), flags=re.DOTALL)
+        if "topological_sort" in cause:
+            cause = "its hierarchy is recursive, with a cell that holds itself"
         raise InputError(f"{path} is damaged: {cause}. Copy or export it again.") from error
     return layout
 
@@ -137,7 +139,7 @@ def _name_of(cell: db.Cell) -> str:
         return str(cell.name)
     except (RuntimeError, UnicodeError) as error:
         raise InputError(
-            "The layout has a cell whose name is not UTF-8 text. Rename it in KLayout, and save the file again."
+            "The layout has a cell whose name is not UTF-8 text. Rename it, and save the file again."
         ) from error
 
 
@@ -203,13 +205,14 @@ def check_flat_size(cell: db.Cell, layer: int) -> None:
             vertices += count * sum(
                 shape.polygon.num_points() for shape in member.shapes(layer).each(_AREA_SHAPES)
             )
+    label = layer_label(layout.get_info(layer))
     for found, limit, what in (
         (shapes, bounds.MAX_SHAPES, "shapes"),
         (vertices, bounds.MAX_FLAT_VERTICES, "vertices"),
     ):
         if found > limit:
             raise InputError(
-                f"Flattened, layer {layer_label(layout.get_info(layer))} of {cell.name!r} has {found:,} {what}, "
+                f"Flattened, layer {label} of {cell.name!r} has {found:,} {what}, "
                 f"and the limit is {limit:,}. Work on the cells below it one by one, with --cell."
             )
 

@@ -45,7 +45,7 @@ def clean_outline(drawn: db.Region) -> db.Region:
 
 
 def _without_slivers(drawn: db.Region) -> db.Region:
-    """Drop what covers nothing: in a merge it would still put a rounded vertex on each edge that it crosses."""
+    """Drop what covers nothing: a merge would still put a rounded vertex on each edge that it crosses."""
     shapes = as_drawn(drawn)
     suspects = shapes.with_area(0, 1, False)
     if suspects.is_empty():

@@ -146,7 +146,7 @@ def _value(line: _Line, column: int, cell: str) -> float:
     if not _is_number(cell):
         what = f"is {cell[:40]!r}, which is not a number" if cell else "is empty"
         raise InputError(
-            f"Line {line.number}, column {column} {what}. Give a plain number in every cell, without row labels."
+            f"Line {line.number}, column {column} {what}. Give a number in every cell, and no row labels."
         )
     return float(_TRUTHS.get(cell.lower(), cell).translate(_FLOAT))
 

@@ -37,6 +37,10 @@ def triangulate(outline: Edges) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     return points, np.array(sweep.corners, np.int64).reshape(-1, 3)
 
 
+def _steeper(a: _Edge, b: _Edge) -> int:
+    return a[3] * b[2] - a[2] * b[3]
+
+
 class _Funnel:
     """A chain of points that bends away from the material, and the side that its last point is on."""
 
@@ -68,7 +72,7 @@ class _Sweep:
             high += 1
         leaving = [(x, y, self.xs[end] - x, self.ys[end] - y, end) for end in targets]
         if len(leaving) > 1:
-            leaving.sort(key=cmp_to_key(lambda a, b: a[3] * b[2] - a[2] * b[3]))
+            leaving.sort(key=cmp_to_key(_steeper))
         edges[low:high] = leaving
 
         met = self.spans[low // 2 : (high + 1) // 2]

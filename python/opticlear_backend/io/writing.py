@@ -80,8 +80,10 @@ def _redraw(shapes: db.Shapes, unfit: Callable[[db.Shape], bool]) -> None:
 
 
 def _unfit_for_gds(shape: db.Shape) -> bool:
-    """Too long for one record. KLayout would round a polygon's cuts, and garble a path."""
-    return (shape.path if shape.is_path() else shape.polygon).num_points() > _GDS_VERTICES
+    """Past one record, KLayout would round a polygon's cuts, and garble a path."""
+    if shape.is_path():
+        return shape.path.num_points() > _GDS_VERTICES
+    return not 3 <= shape.polygon.num_points() <= _GDS_VERTICES
 
 
 def _unfit_for_oasis(shape: db.Shape) -> bool:
