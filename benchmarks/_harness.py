@@ -39,12 +39,14 @@ class Run:
 def run_process(*command: object, allowed: Sequence[int] = (0,), repeats: int = 1) -> Run:
     """Time a command, as the run of median time. An exit status that is not `allowed` stops the benchmark."""
     words = [str(word) for word in command]
+    # An installed package has its bytecode, so a checkout must be allowed to keep its own.
+    env = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
     runs = []
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as folder:
             figures = Path(folder) / "figures"
             launch = [sys.executable, "-S", "-c", _LAUNCHER, str(figures), *words]
-            done = subprocess.run(launch, capture_output=True, text=True, check=False)
+            done = subprocess.run(launch, capture_output=True, text=True, check=False, env=env)
             if done.returncode:
                 raise SystemExit(f"Could not start {' '.join(words)}:\n{done.stderr}")
             seconds, cpu_seconds, peak, status = figures.read_text().split()

@@ -111,7 +111,7 @@ def measure(layout: Layout, case: Case, with_merit: bool) -> Row:
         return merit_of(layout.name, region, rules.nm)
 
     if case.method is Method.SOURCE:
-        return Row(violations(layout.region, rules, as_drawn=False), merit=merit(source))
+        return Row(violations(layout.region, rules), merit=merit(source))
 
     options = Options(engine=_REPAIRED.get(case.method, Engine.RULE), paper=True, pixel=case.pixel)
     history: list[diff.Step] = []
@@ -133,8 +133,8 @@ def measure(layout: Layout, case: Case, with_merit: bool) -> Row:
     )
 
 
-def violations(drawn: db.Region, rules: GridRules, as_drawn: bool = True) -> tuple[int, int]:
-    raw = drc.check(drawn, rules, as_drawn)
+def violations(drawn: db.Region, rules: GridRules) -> tuple[int, int]:
+    raw = drc.check(drawn, rules)
     return len(raw), len(drc.revalidate(raw, drawn, rules)[0])
 
 
