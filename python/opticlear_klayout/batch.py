@@ -1,6 +1,7 @@
 """The batch macro: `-rd name=value` becomes the command line's `--name=value`."""
 
 import os
+import signal
 import subprocess
 import sys
 import traceback
@@ -46,6 +47,8 @@ def main() -> int:
     """Run the backend as KLayout's own command line asks, and return the exit status."""
     try:
         arguments = backend_arguments(definitions(_klayout_arguments()))
+        for number in (signal.SIGINT, signal.SIGTERM):  # so that a set-up stops its jobs and cleans up
+            signal.signal(number, signal.default_int_handler)
         if arguments[0] == "setup":
             print(f"The backend is ready in {finish(install.set_up(), announce=print).python}")
             return 0
@@ -118,7 +121,10 @@ def _run(arguments: List[str]) -> int:
     if install.is_outdated(found):
         _say("The package is newer than its backend. Run this macro with -rd command=setup to update that.")
     finish(backend.probe(found))
-    status = subprocess.call(found.command(*arguments), env=process.environment())
+    child = subprocess.Popen(found.command(*arguments), env=process.environment())
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the backend too, whose status then counts
+    signal.signal(signal.SIGTERM, lambda number, frame: child.terminate())
+    status = child.wait()
     if 0 <= status <= 255:
         return status
     _say(f"The backend crashed: it {process.describe_exit(status)}. Check for a lack of memory.")

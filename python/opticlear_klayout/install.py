@@ -144,7 +144,7 @@ class PipJob(Job):
     """An installation whose progress is the share of the expected download that pip has got through."""
 
     def __init__(self, command: List[str], expected_mb: int) -> None:
-        super().__init__("Step 2 of 3: downloading and installing", command, str(store.PACKAGE))
+        super().__init__("Step 2 of 3: downloading and installing", command)
         self._expected_mb = expected_mb
         self._begun_mb = 0.0
 

@@ -12,6 +12,7 @@ from typing import Any, Callable, Dict, Generator, List, Mapping, Optional, Type
 
 import pya
 
+from . import store
 from .problem import Problem
 
 T = TypeVar("T")
@@ -66,7 +67,7 @@ def describe_exit(status: int) -> str:
 
 
 class Job:
-    """A command and what it has printed.
+    """A command that runs in the package's folder, and what it has printed.
 
     Output goes to a file that `poll` reads. A thread on a pipe would starve, since KLayout keeps
     the interpreter lock while it is idle.
@@ -79,7 +80,7 @@ class Job:
         failure: Why the command could not be started, if so. It then counts as ended.
     """
 
-    def __init__(self, title: str, command: List[str], folder: Optional[str] = None) -> None:
+    def __init__(self, title: str, command: List[str]) -> None:
         self.title = title
         self.command = command
         self.activity = ""
@@ -87,7 +88,6 @@ class Job:
         self.status: Optional[int] = None
         self.failure = ""
         self.lines: List[str] = []
-        self._folder = folder
         self._unfinished_line = b""
         self._process: Optional[subprocess.Popen] = None
         self._cleanup = contextlib.ExitStack()
@@ -116,7 +116,7 @@ class Job:
                 stdin=subprocess.DEVNULL,
                 stdout=handle,
                 stderr=subprocess.STDOUT,
-                cwd=self._folder or os.path.dirname(os.path.abspath(__file__)),
+                cwd=str(store.PACKAGE),
                 env=environment(),
                 **detached,
             )

@@ -42,7 +42,8 @@ def listed_cell(view: pya.LayoutView) -> Optional[pya.Cell]:
 
 
 def selected_objects(view: pya.LayoutView) -> List[pya.ObjectInstPath]:
-    return [item for item in view.object_selection if item.cv_index == view.active_cellview_index]
+    index = view.active_cellview().index()
+    return [item for item in view.object_selection if item.cv_index == index]
 
 
 def resolve(view: pya.LayoutView, kind: str, label: str, reach_nm: float) -> Scope:

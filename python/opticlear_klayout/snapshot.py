@@ -6,6 +6,8 @@ from typing import Iterable, List, Optional
 
 import pya
 
+from .problem import Problem
+
 _PLAIN_FORMAT = "GDS2"  # unlike OASIS, it keeps paths of odd width and with round ends as they are
 
 
@@ -34,7 +36,7 @@ def export(cell: pya.Cell, labels: Iterable[str], path: Path) -> None:
         layer = layer_index(cell.layout(), label)
         if has_shapes(cell, layer):
             options.add_layer(layer, pya.LayerInfo.from_string(label))
-    cell.layout().write(str(path), options)
+    _write(cell.layout(), path, options)
 
 
 def add_layer(path: Path, region: pya.Region, taken: Iterable[str]) -> str:
@@ -44,7 +46,7 @@ def add_layer(path: Path, region: pya.Region, taken: Iterable[str]) -> str:
     used = set(taken)
     label = next(f"{number}/0" for number in range(32767, 0, -1) if f"{number}/0" not in used)
     layout.top_cell().shapes(layout.layer(pya.LayerInfo.from_string(label))).insert(region)
-    layout.write(str(path), _options())
+    _write(layout, path, _options())
     return label
 
 
@@ -55,6 +57,16 @@ def fingerprint(path: Path) -> str:
         for block in iter(lambda: file.read(1 << 20), b""):
             digest.update(block)
     return digest.hexdigest()
+
+
+def _write(layout: pya.Layout, path: Path, options: pya.SaveLayoutOptions) -> None:
+    try:
+        layout.write(str(path), options)
+    except RuntimeError as error:
+        raise Problem(
+            f"The layout could not be handed to the backend: {error}\n\n"
+            f"Check the free space in {path.parent.parent}, and that the layout can be saved as GDS."
+        ) from error
 
 
 def _options() -> pya.SaveLayoutOptions:

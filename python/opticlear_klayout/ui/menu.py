@@ -56,7 +56,7 @@ def _offering_repair(steps: Steps[None]) -> Steps[None]:
 
 def _start() -> Steps[Optional[Tuple[Backend, Dict[str, RuleSet]]]]:
     """Have the backend list its rule sets, which shows that it works before the user fills in a form."""
-    _summary_box().hide()
+    widgets.close_summary()
     found = yield from setup.ready_backend()
     return found and (found, (yield from rulesets.load(found)))
 
@@ -85,7 +85,7 @@ def _check() -> Steps[None]:
         arguments = ["check", str(source), *request.check_arguments(), *area.arguments()]
         report = yield from _run(f"Checking {area.cell.name}", found, arguments, Path(name))
         target.show_markers(Path(name, _MARKERS), "Check")
-    _summarize(report, summary.of_check(report, target.cell().name))
+    widgets.show_summary(summary.of_check(report, target.cell().name), report["clean"])
 
 
 def _legalize() -> Steps[None]:
@@ -125,7 +125,7 @@ def _legalize() -> Steps[None]:
         target.deliver(request.output_layer, result.read(output))
         target.show_markers(Path(name, _MARKERS), "Legalize Region")
     above = result.cells_above_with_shapes(target.cell(), request.output_layer)
-    _summarize(report, summary.of_legalize(report, area, outdated, above))
+    widgets.show_summary(summary.of_legalize(report, area, outdated, above), report["clean"])
 
 
 def _keep_arguments(source: Path, area: Scope, request: Request, layers: List[str]) -> List[str]:
@@ -182,20 +182,3 @@ def _accepts_outdated(cell: pya.Cell) -> bool:
         "Discard it and run Legalize Region again to include your edits."
     )
     return widgets.ask("opticlear_outdated", text, "Add It Anyway", "Discard")
-
-
-@functools.lru_cache(maxsize=None)
-def _summary_box() -> pya.QMessageBox:
-    """Not modal, so that the markers can be browsed beside it."""
-    box = widgets.message_box("opticlear_summary", pya.QMessageBox.Information, "")
-    box.addButton(pya.QMessageBox.Close)
-    box.modal = False
-    return box
-
-
-def _summarize(report: Dict[str, Any], text: str) -> None:
-    box = _summary_box()
-    box.icon = pya.QMessageBox.Information if report["clean"] else pya.QMessageBox.Warning
-    box.text = text
-    box.show()
-    box.raise_()

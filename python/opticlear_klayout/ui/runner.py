@@ -100,10 +100,12 @@ class Runner:
 def _user_is_busy() -> bool:
     """Whether changing the layout now would land in the middle of a dialog, a drag or another edit."""
     view = widgets.main_window().current_view()
+    long_operation = widgets.main_window().findChild("progress")  # timers still fire while a file loads
     return bool(
         pya.QApplication.activeModalWidget()
         or pya.QApplication.activePopupWidget()
         or pya.QApplication.mouseButtons().to_i()
+        or (long_operation is not None and long_operation.visible)
         or (view is not None and view.is_transacting())
     )
 
@@ -135,5 +137,4 @@ class ProgressWindow(pya.QDialog):
 
     def present(self) -> None:
         self.show()
-        self.raise_()
         self.activateWindow()

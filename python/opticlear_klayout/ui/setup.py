@@ -1,6 +1,7 @@
 """The dialog that sets the backend up, or points at a Python that has it."""
 
 import os
+import sys
 from typing import Optional
 
 import pya
@@ -27,6 +28,7 @@ class SetupDialog(pya.QDialog):
         self.size_note = widgets.label(self, name="size")
         self.gpu = widgets.named(pya.QCheckBox("With PyTorch and Triton, for an NVIDIA GPU", self), "gpu")
         self.gpu.checked = store.load("environment").get("gpu") is True
+        self.gpu.visible = sys.platform == "linux"  # Triton installs nowhere else
         self.existing = widgets.named(pya.QRadioButton("Use an existing Python", self), "existing")
         self.python = widgets.named(pya.QLineEdit(str(remembered or ""), self), "python")
         self.python.placeholderText = "A Python executable, or an environment's folder"

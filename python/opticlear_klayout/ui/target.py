@@ -5,11 +5,9 @@ from typing import Iterator, List, Tuple
 
 import pya
 
-from .. import result, snapshot
+from .. import display, result, snapshot
 from ..problem import Problem
 from . import widgets
-
-_RESULT_COLOUR = 0x00A040
 
 
 def active_view() -> pya.LayoutView:
@@ -58,7 +56,7 @@ class Target:
         view, index = self._bring_to_front()
         view.transaction("Legalize Region")
         try:
-            _show_layer(view, index, result.replace(cell, label, legalized))
+            display.show_layer(view, index, result.replace(cell, label, legalized))
         finally:
             view.commit()
         if cell.hierarchy_levels() >= view.max_hier_levels:
@@ -68,14 +66,9 @@ class Target:
         """Open the marker browser on that file, in place of this cell's earlier markers of that title."""
         name = self.cell().name
         view, index = self._bring_to_front()
-        database = pya.ReportDatabase()
-        database.load(str(path))
-        database = _renamed(database, f"{title}: {name}", name)
-        for position in reversed(range(view.num_rdbs())):
-            if view.rdb(position).generator == database.generator:
-                view.remove_rdb(position)
-        if database.num_items():
-            view.show_rdb(view.add_rdb(database), index)
+        position = display.add_markers(view, path, title, name)
+        if position is not None:
+            view.show_rdb(position, index)
 
     def _showing(self) -> List[Tuple[pya.LayoutView, int]]:
         """The views of the layout, each with the layout's index there. The original view comes first."""
@@ -102,48 +95,3 @@ def _cellviews() -> Iterator[Tuple[pya.LayoutView, int]]:
     for view in map(window.view, range(window.views())):
         for index in range(view.cellviews()):
             yield view, index
-
-
-def _show_layer(view: pya.LayoutView, cellview: int, layer: int) -> None:
-    info = view.cellview(cellview).layout().get_info(layer)
-    position = view.begin_layers()
-    while not position.at_end():
-        node = position.current()
-        if (node.cellview(), node.source_layer, node.source_datatype) == (
-            cellview,
-            info.layer,
-            info.datatype,
-        ):
-            while not position.is_null():  # a hidden group hides its members
-                if not position.current().visible_(False):
-                    position.current().visible = True
-                position = position.parent()
-            return
-        position.next()
-    properties = pya.LayerProperties()
-    properties.source = f"{info.layer}/{info.datatype}@{cellview + 1}"
-    view.init_layer_properties(properties)
-    properties.fill_color = properties.frame_color = _RESULT_COLOUR
-    view.insert_layer(view.end_layers(), properties)
-
-
-def _renamed(database: pya.ReportDatabase, title: str, cell_name: str) -> pya.ReportDatabase:
-    """A copy for the user's cell, whose name may have lost characters on its way through a GDS file."""
-    copy = pya.ReportDatabase(title)
-    copy.generator = copy.description = title
-    copy.top_cell_name = cell_name
-    cell = copy.create_cell(cell_name)
-    twins = {}
-    pending = [(category, None) for category in database.each_category()]
-    for category, parent in pending:
-        twin = (
-            copy.create_category(parent, category.name()) if parent else copy.create_category(category.name())
-        )
-        twin.description = category.description
-        twins[category.rdb_id()] = twin.rdb_id()
-        pending += [(child, twin) for child in category.each_sub_category()]
-    for item in database.each_item():
-        marker = copy.create_item(cell.rdb_id(), twins[item.category_id()])
-        for value in item.each_value():
-            marker.add_value(value)
-    return copy

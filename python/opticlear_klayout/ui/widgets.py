@@ -7,13 +7,15 @@ import pya
 
 TITLE = "OptiClear"
 
+_SUMMARY = "opticlear_summary"
+
 
 def main_window() -> pya.MainWindow:
     return pya.Application.instance().main_window()
 
 
-def message_box(name: str, icon: Any, text: str, details: str = "") -> pya.QMessageBox:
-    box = pya.QMessageBox(main_window())
+def message_box(name: str, icon: Any, text: str, details: str = "", parent: Any = None) -> pya.QMessageBox:
+    box = pya.QMessageBox(parent or main_window())
     box.objectName = name
     box.windowTitle = TITLE
     box.icon = icon
@@ -39,6 +41,25 @@ def ask(name: str, text: str, yes: Optional[str], no: str, details: str = "") ->
 
 def tell(text: str, details: str = "") -> None:
     ask("opticlear_problem", text, None, "Close", details)
+
+
+def show_summary(text: str, clean: bool) -> None:
+    """Not modal. It belongs to the marker browser, since raising the main window would bury that."""
+    icon = pya.QMessageBox.Information if clean else pya.QMessageBox.Warning
+    box = message_box(_SUMMARY, icon, text, parent=next(_open_windows("MarkerBrowserDialog"), None))
+    box.addButton(pya.QMessageBox.Close)
+    box.setAttribute(pya.Qt.WA_DeleteOnClose)
+    box.modal = False
+    box.show()
+
+
+def close_summary() -> None:
+    for box in _open_windows(_SUMMARY):
+        box.close()
+
+
+def _open_windows(name: str) -> Iterator[pya.QWidget]:
+    return (w for w in pya.QApplication.topLevelWidgets() if w.objectName == name and w.visible)
 
 
 @contextlib.contextmanager

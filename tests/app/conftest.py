@@ -1,0 +1,60 @@
+import os
+import shutil
+import subprocess
+
+import pytest
+from application import Application, backend_script, new_home, quote, until
+
+
+@pytest.fixture(scope="session")
+def klayout():
+    if not shutil.which("klayout"):
+        pytest.skip("The KLayout application is not installed")
+
+
+@pytest.fixture(scope="session")
+def display(klayout):
+    if not shutil.which("Xvfb"):
+        pytest.skip("Xvfb is not installed")
+    reader, writer = os.pipe()
+    command = [
+        "Xvfb",
+        "-displayfd",
+        str(writer),
+        "-nolisten",
+        "tcp",
+        "-noreset",
+        "-screen",
+        "0",
+        "1280x800x24",
+    ]
+    with subprocess.Popen(command, pass_fds=[writer]) as server, os.fdopen(reader) as answer:
+        os.close(writer)
+        yield ":" + answer.readline().strip()
+        server.terminate()
+
+
+@pytest.fixture(scope="session")
+def editor(display, tmp_path_factory):
+    """One editor for most tests. Its backend is the real one, behind a hook that a test can fill."""
+    folder = tmp_path_factory.mktemp("éditeur à part")
+    hook = folder / "hook.sh"
+    python = backend_script(folder / "mon python" / "python", f". {quote(hook)}")
+    # KLayout on macOS, and many of its users, set variables that no other Python survives.
+    leaks = {"PYTHONHOME": "/nowhere", "PYTHONPATH": folder / "leak"}
+    (folder / "leak").mkdir()
+    (folder / "leak" / "argparse.py").write_text("raise SystemExit('PYTHONPATH has leaked')")
+    with Application(new_home(folder), display, OPTICLEAR_PYTHON=python) as application:
+        application(f"os.environ.update({ {name: str(value) for name, value in leaks.items()}!r})")
+        application.hook = hook
+        yield application
+
+
+@pytest.fixture
+def app(editor):
+    editor.hook.write_text("")
+    (editor.home / "opticlear" / "settings.json").unlink(missing_ok=True)
+    yield editor
+    until(lambda: editor("dismiss()"), "the dialogs to close")
+    editor("window.close_all()")
+    assert editor.leftovers() == []

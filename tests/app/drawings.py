@@ -1,0 +1,38 @@
+"""Small layouts, whose violations are plain to see."""
+
+import klayout.db as db
+
+LEGAL = [(0, 0, 1000, 500)]
+NARROW_GAP = [(0, 0, 600, 400), (0, 450, 600, 850)]
+TWO_GAPS = NARROW_GAP + [(x1 + 3000, y1, x2 + 3000, y2) for x1, y1, x2, y2 in NARROW_GAP]
+
+
+def flat_file(folder, boxes, name="TOP", layer=(1, 0)):
+    layout = db.Layout()
+    _fill(layout.create_cell(name), boxes, layer)
+    return _write(layout, folder)
+
+
+def chip_file(folder):
+    """A faulty cell in an array and turned, and two legal ones that are too close to each other."""
+    layout = db.Layout()
+    top, pair, pad = map(layout.create_cell, ("CHIP", "PAIR", "PAD"))
+    _fill(pair, NARROW_GAP)
+    _fill(pad, LEGAL)
+    _fill(pad, [(0, 0, 100, 100)], (68, 0))
+    top.insert(db.CellInstArray(pair, db.Trans(), db.Vector(2000, 0), db.Vector(0, 2000), 5, 4))
+    top.insert(db.CellInstArray(pair, db.Trans(db.Trans.M45, -4000, 0)))
+    for y in (-3000, -3540, -6000):
+        top.insert(db.CellInstArray(pad, db.Trans(0, y)))
+    return _write(layout, folder)
+
+
+def _fill(cell, boxes, layer=(1, 0)):
+    for box in boxes:
+        cell.shapes(cell.layout().layer(*layer)).insert(db.Box(*box))
+
+
+def _write(layout, folder):
+    path = folder / "ma puce n° 1.gds"
+    layout.write(str(path))
+    return path

@@ -1,0 +1,158 @@
+"""The batch macro in the real application, from a copy of the package."""
+
+import argparse
+import json
+import subprocess
+import sys
+
+import pytest
+from application import backend_script, copy_package, environment, flat, quote, script, until
+from drawings import LEGAL, NARROW_GAP, flat_file
+from layouts import EXAMPLES, raw_violations
+from opticlear_backend.cli.parser import build_parser, parse
+from opticlear_klayout import batch
+from opticlear_klayout.problem import Problem
+
+
+@pytest.fixture(scope="module")
+def package(klayout, tmp_path_factory):
+    return copy_package(tmp_path_factory.mktemp("batch") / "Opti Clear")
+
+
+@pytest.fixture
+def macro(package, tmp_path):
+    def run(*definitions, **variables):
+        command = ["klayout", "-b", "-r", "macros/legalize.lym"]
+        command += [word for definition in definitions for word in ("-rd", definition)]
+        variables = environment(tmp_path / "home", **{"OPTICLEAR_PYTHON": sys.executable} | variables)
+        return subprocess.run(command, cwd=package, env=variables, capture_output=True, encoding="utf-8")
+
+    return run
+
+
+def test_device_is_legalized_with_options_and_accents_in_the_c_locale(macro, tmp_path):
+    output, report = tmp_path / "résultat 1.gds", tmp_path / "report.json"
+    definitions = (
+        f"input={EXAMPLES / 'bend.gds'}",
+        f"output={output}",
+        "output_layer=9/1",
+        f"report={report}",
+    )
+    run = macro(*definitions, "space=75", LC_ALL="C")
+    assert run.returncode == 0, run.stderr
+    assert flat(output, (9, 1)).area() > 0
+    assert raw_violations(flat(output, (9, 1)), 70, 75) == 0
+    assert json.loads(report.read_text())["layers"][0]["rules"]["space"] == 75
+
+
+def test_exit_statuses_are_the_command_lines(macro, tmp_path):
+    source, output = f"input={flat_file(tmp_path, NARROW_GAP)}", f"output={tmp_path / 'out.gds'}"
+    assert macro("command=check", source).returncode == 1
+    assert macro("command=check", source, "space=50").returncode == 0
+    for definitions, words in (
+        ((source,), "No output file"),
+        (("input=missing.gds", output), "missing.gds"),
+        ((source, output, "widht=90"), "widht"),
+        ((source, output, "paper=maybe"), "true or false"),
+    ):
+        run = macro(*definitions)
+        assert (run.returncode, words in run.stderr, "Traceback" in run.stderr) == (2, True, False), (
+            run.stderr
+        )
+    assert not (tmp_path / "out.gds").exists()
+
+
+def test_a_missing_or_crashed_backend_never_exits_as_a_verdict(macro, tmp_path):
+    job = (f"input={flat_file(tmp_path, LEGAL)}", f"output={tmp_path / 'out.gds'}")
+    for python, status, words in (
+        ("", 2, "-rd command=setup"),
+        (tmp_path / "nothing", 2, "cannot be started"),
+        (
+            script(tmp_path / "bare", f'exec {quote(sys.executable)} -S "$@"'),
+            2,
+            "does not have the OptiClear",
+        ),
+        (backend_script(tmp_path / "crashing", "kill -SEGV $$"), 3, "SIGSEGV"),
+    ):
+        run = macro(*job, OPTICLEAR_PYTHON=python)
+        assert (run.returncode, words in run.stderr) == (status, True), run.stderr
+
+
+def test_backend_is_looked_for_in_order(macro, package, tmp_path):
+    state = tmp_path / "home" / "opticlear"
+
+    def speaker(path):
+        return script(path, f"echo opticlear {quote(path)}")
+
+    def used(variable=""):
+        return macro("command=doctor", OPTICLEAR_PYTHON=variable).stdout.strip().removeprefix("opticlear ")
+
+    checkout = speaker(package / ".venv" / "bin" / "python")
+    try:
+        assert used() == str(checkout)
+        own = speaker(state / "env-1" / "bin" / "python")
+        assert used() == str(checkout)  # a set-up that did not end
+        (state / "environment.json").write_text('{"version": 1, "folder": "env-1"}')
+        assert used() == str(own)
+        chosen = speaker(tmp_path / "chosen")
+        (state / "backend.json").write_text(json.dumps({"version": 1, "python": str(chosen)}))
+        assert used() == str(chosen)
+        assert used(speaker(tmp_path / "named")) == str(tmp_path / "named")
+    finally:
+        checkout.unlink()
+        checkout.parent.rmdir()
+        checkout.parent.parent.rmdir()
+
+
+def options(command):
+    (commands,) = (
+        action for action in build_parser()._actions if isinstance(action, argparse._SubParsersAction)
+    )
+    return [action for action in commands.choices[command]._actions if action.option_strings][1:]
+
+
+@pytest.mark.parametrize("command", ["legalize", "check"])
+def test_every_option_of_the_command_line_is_a_variable(command):
+    files = [("command", command), ("input", "-in.gds")] + [("output", "o.gds")] * (command == "legalize")
+    for action in options(command):
+        flag = action.option_strings[-1]
+        numbers = ",".join("-1" for _ in (action.metavar or "").split(","))
+        value = "true" if action.nargs == 0 else action.choices[-1] if action.choices else numbers
+        value = value if "," in value else value.lstrip("-")
+        typed = ["-rd", f"{flag[2:].replace('-', '_')}={value}"]
+        through_macro = parse(batch.backend_arguments(files + batch.definitions(typed)))
+        direct = [command, "./-in.gds", *["-o", "o.gds"] * (command == "legalize"), flag]
+        assert through_macro == parse(direct + [value] * (action.nargs != 0)), flag
+
+
+def test_switches_and_repeated_values():
+    typed = "-b -rd input=a=b.gds -rd output=o.gds -rd paper -rd replace=No -rd wavelength=1270,1290"
+    typed += " -rd port=1,2 -rd port=out=3,4 -rd min-area=5"
+    assert batch.backend_arguments(batch.definitions(typed.split())) == [
+        *("legalize", "--output=o.gds", "--paper", "--wavelength=1270", "--wavelength=1290"),
+        *("--port=1,2", "--port=out=3,4", "--min-area=5", "a=b.gds"),
+    ]
+    with pytest.raises(Problem, match="legalize, check"):
+        batch.backend_arguments([("command", "fix")])
+
+
+def test_terminating_klayout_terminates_the_backend(package, tmp_path):
+    started = tmp_path / "started"
+    python = backend_script(
+        tmp_path / "python",
+        f"trap 'exit 143' TERM; sleep 0.2; touch {quote(started)}; while :; do sleep 0.02; done",
+    )
+    command = [
+        "klayout",
+        "-b",
+        "-r",
+        package / "macros" / "legalize.lym",
+        "-rd",
+        "input=a",
+        "-rd",
+        "output=b",
+    ]
+    with subprocess.Popen(command, env=environment(tmp_path / "home", OPTICLEAR_PYTHON=python)) as run:
+        until(started.exists, "the backend")
+        run.terminate()
+    assert run.returncode == 143
