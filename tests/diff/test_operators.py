@@ -9,12 +9,11 @@ import kornia.morphology
 import numpy as np
 import pytest
 import torch
-from references import dense, ragged_footprint, seeded, with_gradients
-from torch.testing import assert_close
-
 from opticlear_backend import operators
 from opticlear_backend.errors import InputError
 from opticlear_backend.operators import closing, dilation, disc, erosion, opening
+from references import dense, ragged_footprint, seeded, with_gradients
+from torch.testing import assert_close
 
 PAIRS = [(erosion, dense), (dilation, partial(dense, largest=True))]
 

@@ -72,17 +72,20 @@ class _Stage:
     share: float
     cells: float = 24.9
     blur: float = 0.11
-    gain: float = 0.6
+    gain: float = 0.4
     grayness: float = 1.0
     reach: float = 0.0
     depth: float = 0.0
 
 
-# Discs of 12.6 and 24.9 cells are about as wide along the axes as in other directions.
-_TOPOLOGY = _Stage(share=0.5, cells=12.6, blur=0.07, gain=0.12, grayness=0, reach=0.6, depth=0.02)
-_OUTLINE = _Stage(share=0.14)
-_LEFTOVERS = _Stage(share=0.12, gain=0.4, reach=1, depth=0.04)
-_STAGES = (_TOPOLOGY, _OUTLINE, _LEFTOVERS, _LEFTOVERS, _LEFTOVERS)
+# Discs of these many cells are about as wide along the axes as in other directions. Each stage starts from
+# the last one's binary mask, which ends any gray compromise that the descent had settled on.
+_STAGES = (
+    _Stage(0.48, cells=12.6, blur=0.07, gain=0.12, grayness=0, reach=0.6, depth=0.02),  # the topology
+    _Stage(0.08, cells=16.9),
+    _Stage(0.08, gain=0.6),  # the outline
+    *3 * [_Stage(0.12, reach=1, depth=0.04)],  # what is left, if anything
+)
 
 
 def legalize_mask(

@@ -24,14 +24,14 @@ class CpuDescent:
 
     def __init__(self, problem: Problem, pool: Executor | None = None) -> None:
         self._problem = problem
-        self._discs = [disc_steps(problem.width_kernel), disc_steps(problem.space_kernel)]
+        self._discs = disc_steps(problem.width_kernel), disc_steps(problem.space_kernel)
         self._blur = problem.taps(), problem.mirrored(0), problem.mirrored(1)
         radius = max(int(steps[-1, 1]) for steps in self._discs)
         self._bands = _bands(problem.free, radius, max(radius, len(self._blur[0])))
         tiles = np.vstack(self._bands)
-        rows, columns = tiles[:, 1] - tiles[:, 0], tiles[:, 3] - tiles[:, 2]
-        self._pool = pool if (rows * columns).sum() >= _CELLS_FOR_THREADS else None
-        self._places = int(((rows + 4 * radius) * _whole_lanes(columns + 4 * radius)).max())
+        sizes = tiles[:, 1::2] - tiles[:, ::2]
+        self._pool = pool if sizes.prod(axis=1).sum() >= _CELLS_FOR_THREADS else None
+        self._places = int(max((h + 4 * radius) * _whole_lanes(w + 4 * radius) for h, w in sizes))
         self._buffer = self._places + 2 * _whole_lanes(2 * radius + LANES)
         self._scratch: list[NDArray[np.signedinteger]] = []
 
@@ -48,10 +48,10 @@ class CpuDescent:
         # A band adds to the gradient in the bands next to it, but never as far as the middle of one.
         self._residual = sum(sum(self._each(self._press, self._bands[odd::2])) for odd in (0, 1))
         self._each(lambda tiles: _scale(self._gradient, self._slope, tiles), self._bands)
-        rate = np.float32(rate / (1 - MOMENTUM**self._steps))
+        stride = np.float32(rate / (1 - MOMENTUM**self._steps))
         boost = np.float32(1 / (1 - MEMORY**self._steps))
         state = self._gradient, self._problem.free, self._mean, self._square, self._beta
-        self._each(lambda tiles: _adam(*state, rate, boost, *self._blur, tiles), self._bands)
+        self._each(lambda tiles: _adam(*state, stride, boost, *self._blur, tiles), self._bands)
 
     def figures(self) -> tuple[float, float]:
         return float(np.square(self._mask - self._problem.source).sum(dtype=np.float64)), self._residual
@@ -83,8 +83,8 @@ class CpuDescent:
         return residual
 
 
-def _whole_lanes(count: T) -> T:
-    return -(-count // LANES) * LANES  # type: ignore[operator]
+def _whole_lanes(count: int) -> int:
+    return -(-count // LANES) * LANES
 
 
 def _bands(free: NDArray[np.bool_], radius: int, margin: int) -> list[Table]:

@@ -45,8 +45,7 @@ class Problem:
 
     def taps(self) -> Field:
         """The blur's weights along one axis, from its centre outwards."""
-        weights = np.exp(-0.5 * (np.arange(math.ceil(2.4 * self.blur)) / self.blur) ** 2)
-        weights = np.append(weights, math.exp(-0.5 * (len(weights) / self.blur) ** 2))
+        weights = np.exp(-0.5 * (np.arange(math.ceil(2.4 * self.blur) + 1) / self.blur) ** 2)
         return (weights / (2 * weights.sum() - weights[0])).astype(np.float32)
 
     def mirrored(self, axis: int) -> NDArray[np.int64]:

@@ -42,8 +42,8 @@ def cut(shape: tuple[int, ...], bands: int = 1) -> Tiles:
 def select_flat(
     image: Planes, element: Element, largest: bool, tiles: Tiles, out: Planes, won: Winners
 ) -> None:
-    """Within `tiles`, write the smallest or largest of `image[p + offset]` to `out[p]`, its index to `won[p]`."""
-    bits = np.int32 if image.itemsize == 4 else np.int64
+    """Within `tiles`, `out[p]` is the smallest or largest `image[p + offset]`, and `won[p]` its index."""
+    bits: type[np.signedinteger] = np.int32 if image.itemsize == 4 else np.int64
     columns = int((tiles[:, 4] - tiles[:, 3]).max(initial=0))
     size = (2 * element.radius + 3) * (columns + 2 * element.radius + 5 * _LANES)
     infinity = np.array(np.inf, image.dtype).view(bits)
@@ -146,7 +146,7 @@ def _select_flat(
 def select_weighted(
     image: Planes, offsets: Table, weights: Planes, largest: bool, tiles: Tiles, out: Planes, won: Winners
 ) -> None:
-    """As `select_flat`, of `image[p + offset] + weight`. Each active offset is visited once for each pixel."""
+    """As `select_flat`, of `image[p + offset] + weight`. Each pixel visits each active offset."""
     height, width = image.shape[1:]
     for tile in range(len(tiles)):
         plane, top, bottom, left, right = tiles[tile]
