@@ -1,5 +1,6 @@
 """The verdict of a flat check, from one check of each distinct cluster."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,9 +10,10 @@ import numpy as np
 
 from .. import drc
 from ..drc import Violation
-from ..geometry.edges import touching
+from ..geometry.edges import rings_of, touching
+from ..repair.lanes import fused
 from ..repair.marks import rows_of
-from ..repair.spatial import enlarged, hull, touched
+from ..repair.spatial import enlarged, hull, ring_successors, touched
 from ..rules import GridRules
 from .drawing import Stamp
 from .placed import Offsets, Placed
@@ -19,6 +21,11 @@ from .survey import Cluster, Spread, Survey, polygons_of
 from .tree import Tree
 
 Batch = tuple[list[db.Polygon], list[Violation], Offsets]  # polygons, their violations, and all their places
+
+# Digests of the clusters that have passed every check. Checking shapes as drawn is by far the slowest step on a
+# chip, and the file that a run reads back holds the very polygons that it has just checked, unless writing moved them.
+_passed: set[bytes] = set()
+_MAX_PASSED = 100_000
 
 
 @dataclass(frozen=True)
@@ -69,7 +76,9 @@ class Checker:
 
     def __init__(self, rules: GridRules, within: db.Box | None) -> None:
         self.rules, self.within = rules, within
-        self.survey = Survey(rules.distance)
+        self._distance = rules.distance + rules.distance // 4
+        self.survey = Survey(self._distance)
+        self._sags: dict[Cluster, int] = {}
         self._reports: dict[tuple[Cluster, bool], tuple[list[Violation], list[Violation]]] = {}
 
     def verdict(self, tree: Tree, spread: Spread) -> Verdict:
@@ -88,12 +97,26 @@ class Checker:
 
     def violations(self, spread: Spread) -> list[Batch]:
         """Like `drc.check`: the reports on the merged layer or, if there are none, those on the shapes as drawn."""
-        clusters = self.survey.clusters(spread)
+        clusters = self._clusters(spread)
         # One cluster is a flat layer. And reports that the region leaves out must not hide others.
-        if sum(map(len, clusters.values())) > 1 and self.within is None:
-            if found := list(self._batches(clusters, spread, merge=True)):
-                return found
-        return list(self._batches(clusters, spread, merge=False))
+        staged = sum(map(len, clusters.values())) > 1 and self.within is None
+        found = list(self._batches(clusters, spread, merge=True)) if staged else []
+        return found or list(self._batches(clusters, spread, merge=False))
+
+    def _clusters(self, spread: Spread) -> dict[Cluster, Offsets]:
+        """The clusters, at a distance that also covers the chords which appear only once polygons are merged."""
+        while True:
+            clusters = self.survey.clusters(spread)
+            if sum(map(len, clusters.values())) <= 1:
+                return clusters
+            self._sags |= {
+                cluster: _sag(polygons_of(cluster)) for cluster in clusters.keys() - self._sags.keys()
+            }
+            needed = self.rules.distance + 2 * max(self._sags[cluster] for cluster in clusters)
+            if needed <= self._distance:
+                return clusters
+            self._distance = max(needed, 2 * self._distance - self.rules.distance)
+            self.survey = Survey(self._distance)
 
     def _batches(self, clusters: dict[Cluster, Offsets], spread: Spread, merge: bool) -> Iterator[Batch]:
         alone = sum(map(len, clusters.values())) == 1
@@ -104,7 +127,7 @@ class Checker:
                 if not len(offsets):
                     continue
             if (cluster, merge) not in self._reports:
-                self._reports[cluster, merge] = self._check(polygons_of(cluster), merge, alone)
+                self._reports[cluster, merge] = self._check(cluster, merge, alone)
             reports, doubts = self._reports[cluster, merge]
             if reports:
                 polygons = polygons_of(cluster)
@@ -114,16 +137,21 @@ class Checker:
                 if reports:
                     yield from ((polygons, *batch) for batch in self._confined(reports, offset[None]))
 
-    def _check(
-        self, polygons: list[db.Polygon], merge: bool, alone: bool
-    ) -> tuple[list[Violation], list[Violation]]:
+    def _check(self, cluster: Cluster, merge: bool, alone: bool) -> tuple[list[Violation], list[Violation]]:
         """The cluster's reports or, if it has none, the pairs that KLayout may report amid other shapes."""
-        drawn = db.Region(polygons)
-        merged = drawn.merged()
-        suspects = [] if alone else drc.check_merged(merged, self.rules)
+        drawn, everywhere = db.Region(polygons_of(cluster)), self.within is not None
+        if alone:
+            return drc.check(drawn, self.rules, everywhere), []
+        digest = _digest(drawn, self.rules)
+        if digest in _passed:
+            return [], []
+        known = self._reports.get((cluster, True))
+        suspects = known[1] if known else drc.check_merged(drawn.merged(), self.rules)
         if merge and not suspects:
             return [], []
-        reports = drc.check(merged if merge else drawn, self.rules, everywhere=self.within is not None)
+        reports = drc.check(drawn, self.rules, everywhere)
+        if not reports and not suspects and len(_passed) < _MAX_PASSED:
+            _passed.add(digest)
         return reports, [] if reports else suspects
 
     def _among_neighbours(
@@ -155,6 +183,25 @@ class Checker:
         for offset in offsets[~inside & touching(frames, within)]:
             if len(counted := np.flatnonzero(touching(boxes, within - np.tile(offset, 2)))):
                 yield [reports[k] for k in counted], offset[None]
+
+
+def _sag(polygons: list[db.Polygon]) -> int:
+    """How far from the outline the space check's chords can lie, on polygons that a merge makes."""
+    if len(polygons) == 1:
+        return 0
+    made = {polygon.downcast() for polygon in db.Region(polygons).merged().each()} - set(polygons)
+    rings = rings_of(db.Region([polygon for polygon in made if not polygon.is_rectilinear()]))
+    if not rings:
+        return 0
+    points = np.vstack(rings)
+    chords = fused(points, ring_successors(np.array([len(ring) for ring in rings])))
+    return int(np.hypot(*(chords - points).T).max()) + 1
+
+
+def _digest(drawn: db.Region, rules: GridRules) -> bytes:
+    corner = drawn.bbox().p1
+    polygons = sorted(db.Polygon.to_s(polygon) for polygon in drawn.moved(-corner.x, -corner.y).each())
+    return hashlib.sha256(" ".join([repr(rules), *polygons]).encode()).digest()
 
 
 def _box_of(cluster: Cluster) -> np.ndarray:

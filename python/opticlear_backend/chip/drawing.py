@@ -9,7 +9,18 @@ import numpy as np
 
 from ..geometry.edges import Box, Boxes, boxes_of, no_rows, touching
 from ..repair.marks import rows_of
-from ..repair.spatial import Indices, Pairs, components, enlarged, hull, hulls, pair_chunks, pairs, runs
+from ..repair.spatial import (
+    Indices,
+    Pairs,
+    components,
+    enlarged,
+    hull,
+    hulls,
+    pair_chunks,
+    pairs,
+    ring_successors,
+    runs,
+)
 
 _PUNCTUATION = str.maketrans("();,", "    ")
 
@@ -41,9 +52,8 @@ class Drawing:
             for text in polygon.to_s().split("/")
         ]
         sizes = np.array([len(points) // 2 for _, points in contours])
-        ring, rank = runs(sizes)
+        ring, following = runs(sizes)[0], ring_successors(sizes)
         points = np.concatenate([points for _, points in contours]).reshape(-1, 2)
-        following = np.arange(len(points)) - rank + (rank + 1) % sizes[ring]
         steps = (points[following] - points).astype(float)
         # The space check takes a run of nearly collinear edges for its chord, so one box holds the run.
         after = steps[following]

@@ -1,5 +1,8 @@
 """The repair loop: check, cure the lanes, solve windows, recheck what changed, and retry with more force."""
 
+from collections.abc import Callable
+from functools import partial
+
 import klayout.db as db
 import numpy as np
 
@@ -21,6 +24,7 @@ from .window import MAX_FORCE, margin
 from .workshop import workshop
 
 _PASSES = 8  # so that the loop ends, whatever the solver does
+_LAST_RESORT = 2  # the force at which even a lane that barely falls short is widened as a whole
 _NO_LIMITS = Limits()
 
 
@@ -41,16 +45,16 @@ def repair(
     if not len(state.marks):
         return Outcome(state.region)
     fence = Fence(limits)
-    for cure in () if options.paper else (close_thin_lanes, stretch):
-        if len(state.marks):
-            working, resting = state.parted(margin(rules, 0))
-            if (cured := cure(working, state.marks, rules, fence)) is not None:
-                state.replace(cured, resting)
+    if not options.paper:
+        state.cure(close_thin_lanes, fence)
+        state.cure(stretch, fence)
 
     with workshop(options) as shop:
         sweeper = Sweeper(edges_of(source.merged()), rules, options, fence, shop, progress)
         force = 0
         for attempt in range(_PASSES):
+            if force == _LAST_RESORT:
+                state.cure(partial(stretch, slight=True), fence)
             frozen = fence.frozen(state.marks)
             if frozen.all():
                 break
@@ -80,6 +84,14 @@ class _State:
     def parted(self, distance: int) -> tuple[db.Region, db.Region]:
         """The polygons that may come within `distance` of a mark, and the others."""
         return _parted(self.region, enlarged(self.marks, distance))
+
+    def cure(
+        self, step: Callable[[db.Region, Boxes, GridRules, Fence], db.Region | None], fence: Fence
+    ) -> None:
+        if len(self.marks):
+            working, resting = self.parted(margin(self.rules, 0))
+            if (cured := step(working, self.marks, self.rules, fence)) is not None:
+                self.replace(cured, resting)
 
     def replace(self, working: db.Region, resting: db.Region) -> None:
         """Take new polygons in place of those near the marks, and check these and their neighbours again."""

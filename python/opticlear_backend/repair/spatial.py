@@ -43,6 +43,12 @@ def runs(counts: Indices) -> Pairs:
     return which, np.arange(len(which)) - (np.cumsum(counts) - counts)[which]
 
 
+def ring_successors(sizes: Indices) -> Indices:
+    """For the vertices of rings of these sizes, one ring after another, the index of the next in its ring."""
+    ring, rank = runs(sizes)
+    return np.arange(len(ring)) - rank + (rank + 1) % sizes[ring]
+
+
 def members(labels: Indices, count: int, values: Indices | None = None) -> list[Indices]:
     """For each label below `count`, the indices (or `values`) that carry it, in order."""
     order = np.argsort(labels, kind="stable")

@@ -15,14 +15,12 @@ from numpy.typing import NDArray
 from ..geometry.edges import Boxes, Edges, boxes_of, region_of, rings_of
 from ..rules import GridRules
 from .fence import Fence
-from .lanes import Floats, Sides, facing, find_lanes, frames, fused, joined, locate
-from .spatial import Indices, components, enlarged, runs, touched
+from .gaps import pushed
+from .lanes import Sides, find_lanes, frames, fused, joined
+from .spatial import Indices, enlarged, ring_successors, runs
 from .splice import lattice_point
 
-_FARTHEST = 0.6  # rule distances that a vertex may move
-_FACING = 35.0  # degrees: pairs at a larger angle are corners, and the solver's business
-_STEPS = 600
-_ROUNDINGS = 24
+_SLIGHT = 3  # grid steps that a lane lacks on average
 _Mask = NDArray[np.bool_]
 
 
@@ -42,9 +40,7 @@ class _Rings:
 
     @property
     def following(self) -> Indices:
-        sizes = np.bincount(self.ring)
-        rank = runs(sizes)[1]
-        return np.arange(len(rank)) - rank + (rank + 1) % sizes[self.ring]
+        return ring_successors(np.bincount(self.ring))
 
     @property
     def edges(self) -> Edges:
@@ -62,18 +58,24 @@ class _Rings:
         )
 
 
-def stretch(merged: db.Region, marks: Boxes, rules: GridRules, fence: Fence) -> db.Region | None:
-    """The region with its lanes widened, or None if that changes nothing."""
+def stretch(
+    merged: db.Region, marks: Boxes, rules: GridRules, fence: Fence, slight: bool = False
+) -> db.Region | None:
+    """The region with its lanes widened, or None if that changes nothing.
+
+    Args:
+        slight: Also take the lanes that barely fall short. Rounding then costs far more area than they lack.
+    """
     contours = rings_of(merged)
     ring = runs(np.array([len(contour) for contour in contours]))[0]
     rings = _Rings(np.vstack(contours), ring, np.zeros(len(ring), np.bool_), np.zeros(len(ring), np.bool_))
     chords = fused(rings.points, rings.following)
     views = rings.edges, np.hstack([chords, chords[rings.following]])
-    sides = joined(find_lanes(edges, marks, rules) for edges in views)
+    sides = joined(_lacking(find_lanes(edges, marks, rules), rules, slight) for edges in views)
     if not len(sides.edge):
         return None
     rings = _anchored(_freed(rings, sides, rules, fence), rules)
-    points = _pushed(rings, rules)
+    points = pushed(rings.points, rings.following, rings.free, rules)
     moved = (points != rings.points).any(axis=1)
     if not moved.any():
         return None
@@ -82,12 +84,25 @@ def stretch(merged: db.Region, marks: Boxes, rules: GridRules, fence: Fence) -> 
     return region_of(_Rings(points[needed], rings.ring[needed], moved[needed], moved[needed]).edges)
 
 
+def _lacking(sides: Sides, rules: GridRules, slight: bool) -> Sides:
+    lane, lengths = 2 * sides.lane + sides.material, sides.end - sides.start
+    lack = np.where(sides.material, rules.width, rules.space) - (sides.start_gap + sides.end_gap) / 2
+    return (
+        sides
+        if slight
+        else sides.where((np.bincount(lane, lengths * (lack - _SLIGHT * rules.grid)) > 0)[lane])
+    )
+
+
 def _freed(rings: _Rings, sides: Sides, rules: GridRules, fence: Fence) -> _Rings:
     """Free the vertices along the lanes, with a new one wherever a lane ends in the middle of an edge."""
     edges, following, step = rings.edges, rings.following, rules.distance
     lengths = frames(edges)[1]
     fenced = fence.touches(enlarged(boxes_of(edges), 2 * step))
-    free, cuts = rings.free.copy(), []
+    free = rings.free.copy()
+    places: list[
+        tuple[int, float, float, bool]
+    ] = []  # an edge, where to cut it at best and at worst, and if free
     order = np.lexsort((sides.start, sides.edge))
     for own in np.split(order, np.flatnonzero(np.diff(sides.edge[order])) + 1):
         edge = int(sides.edge[own[0]])
@@ -97,16 +112,29 @@ def _freed(rings: _Rings, sides: Sides, rules: GridRules, fence: Fence) -> _Ring
         if fenced[edge]:
             spans = [part for span in spans for part in _unfenced(edges[edge], *span, step, fence)]
         for start, end in spans:
-            for along, inward in ((start, -1), (end, 1))[
-                : 1 + (end - start > step / 2 or end > lengths[edge] - step / 2)
-            ]:
-                if along < step / 2 and (inward < 0 or lengths[edge] > step):
-                    free[edge] = True
-                elif along > lengths[edge] - step / 2:
-                    free[following[edge]] = True
-                elif point := _point(edges[edge], along, along + inward * step / 5, rules):
-                    cuts.append((edge, *point, True))
-    rings = _Rings(rings.points, rings.ring, free, rings.new).with_cuts(list(dict.fromkeys(cuts)))
+            at_start, at_end = start < step / 2, end > lengths[edge] - step / 2
+            free[edge] |= at_start
+            free[following[edge]] |= at_end
+            if not at_start and start < lengths[edge] - step / 2:
+                places.append((edge, start, start - step / 5, True))
+            if not at_end and end > start + step / 2:
+                places.append((edge, end, end + step / 5, True))
+        # A fixed vertex keeps what lies between two lanes from moving with them.
+        rests = np.concatenate([[0], np.ravel(spans), [lengths[edge]]]).reshape(-1, 2)
+        places += [
+            (edge, (a + b) / 2, (a + b) / 2 + step / 5, False) for a, b in rests.tolist() if b - a > 2 * step
+        ]
+    between = free & free[following] & (lengths > 2 * step)
+    between[sides.edge] = False
+    places += [
+        (k, lengths[k] / 2, lengths[k] / 2 + step / 5, False) for k in np.flatnonzero(between).tolist()
+    ]
+    cuts = [
+        (edge, *point, is_free)
+        for edge, best, worst, is_free in sorted(places)
+        if (point := _point(edges[edge], best, worst, rules))
+    ]
+    rings = _Rings(rings.points, rings.ring, free, rings.new).with_cuts(cuts)
     near = np.flatnonzero(rings.free)
     rings.free[near] = ~fence.touches(enlarged(np.tile(rings.points[near], 2), 3 * step // 2))
     return rings
@@ -138,119 +166,3 @@ def _anchored(rings: _Rings, rules: GridRules) -> _Rings:
 def _point(edge: Edges, best: float, worst: float, rules: GridRules) -> tuple[int, int] | None:
     length = frames(edge[None])[1][0]
     return lattice_point(tuple(edge.tolist()), best / length, worst / length, rules.grid)
-
-
-def _pushed(rings: _Rings, rules: GridRules) -> Indices:
-    """The vertices, moved and back on the grid. A group of lanes that cannot be cured does not move."""
-    gaps, following = _Gaps(rings, rules), rings.following
-    shift = np.zeros(rings.points.shape)
-    extra = np.zeros(len(gaps.rule))  # what each gap needs beyond its rule in order to survive the rounding
-    for _ in range(_ROUNDINGS):
-        hopeless = gaps.relax(shift, extra)
-        points = _snapped(rings.points, shift, rules.grid)
-        short = gaps.shortfall(points) > 1e-9
-        short |= (gaps.side < 0) & (gaps.shortfall(fused(points, following)) > 1e-6)
-        if not (short & ~hopeless).any():
-            break
-        extra[short] = np.maximum(extra, -gaps.shortfall(rings.points + shift))[short] + rules.grid / 4
-    return np.where(gaps.failed(points, 2 * rules.grid)[:, None], rings.points, points)
-
-
-def _snapped(points: Indices, shift: Floats, grid: int) -> Indices:
-    """The nearest grid points. A tie goes the way of the move, so that mirror images round alike."""
-    steps = np.floor((points % grid + shift) / grid + 0.5 + 1e-4 * np.sign(shift)).astype(np.int64)
-    return np.where(
-        (np.abs(shift) > 0.25).any(axis=1)[:, None], points - points % grid + steps * grid, points
-    )
-
-
-class _Gaps:
-    """The distances to keep, each from a vertex to an edge that it faces.
-
-    Attributes:
-        vertices: For each gap, the vertex and the two ends of the edge.
-        group: For each vertex, a label that it shares with those that its gaps connect it to.
-    """
-
-    def __init__(self, rings: _Rings, rules: GridRules) -> None:
-        edges, following = rings.edges, rings.following
-        self.points, self.limit = rings.points, _FARTHEST * rules.distance
-        distance = round((1 + 2 * _FARTHEST) * rules.distance)
-        moving = rings.free | rings.free[following]
-        near = touched(boxes_of(edges), enlarged(boxes_of(edges[moving]), distance))
-        i, j = facing(edges, distance, min(_FACING, rules.angle), near)
-        edge, vertex = np.divmod(
-            np.unique(np.append(i * len(edges) + j, i * len(edges) + following[j])), len(edges)
-        )
-        along, right = locate(edges[edge], rings.points[vertex])
-        directions, lengths = frames(edges[edge])
-        share = np.clip(along / lengths, 0, 1)
-        vertices = np.column_stack([vertex, edge, following[edge]])
-        weights = np.column_stack([np.ones(len(share)), share - 1, -share])
-        rule = np.where(right > 0, rules.width, rules.space)
-        beyond = np.maximum(0, np.maximum(-along, along - lengths))
-        free = rings.free[vertices]
-        legal = np.hypot(right, beyond) >= rule
-        # A gap that is already too small counts only within a lane: the solver sees to the others.
-        in_lane = (np.abs(right) >= rule / 2 - 2) & (
-            free[:, 0] | ((np.abs(weights) * free).sum(axis=1) > 0.9)
-        )
-        k = (beyond < rule) & (np.abs(right) < distance) & (np.abs(weights) * free > 0.1).any(axis=1)
-        k &= in_lane | (legal & (np.abs(right) >= rule / 2))
-        self.vertices, self.rule, self.side, self.weights = (
-            vertices[k],
-            rule[k],
-            np.sign(right[k]),
-            weights[k],
-        )
-        self.normals = self.side[:, None] * directions[k, ::-1] * (1, -1)
-        # A vertex is as heavy as the area that it sweeps when it moves along the normal.
-        steps = (edges[:, 2:] - edges[:, :2]).astype(float)
-        before = np.empty_like(steps)
-        before[following] = steps
-        mass = sum(
-            np.abs((part[self.vertices] * directions[k, None]).sum(axis=2)) for part in (steps, before)
-        )
-        ease = free[k] * self.weights / np.maximum(mass, rules.distance)
-        self.shares = ease / (ease * self.weights).sum(axis=1, keepdims=True)
-        anchor = np.take_along_axis(self.vertices, np.abs(ease).argmax(axis=1)[:, None], axis=1)
-        self._anchor = anchor[:, 0]
-        links = [(self._anchor[free[k][:, n]], self.vertices[free[k][:, n], n]) for n in range(3)]
-        self.group = components(len(edges), links)
-
-    def shortfall(self, points: NDArray, extra: Floats | float = 0.0) -> Floats:
-        """How far each vertex must still move along the normal, with the outline at `points`."""
-        vertex, start, end = (points[self.vertices[:, n]] for n in range(3))
-        edges = np.hstack([start, end])
-        along, right = locate(edges, vertex)
-        beyond = np.maximum(0, np.maximum(-along, along - frames(edges)[1]))
-        needed = np.sqrt(np.maximum(0, (self.rule + extra) ** 2 - beyond**2))
-        return needed - self.side * right
-
-    def relax(self, shift: Floats, extra: Floats) -> _Mask:
-        """Add to `shift` until the gaps are wide enough. Returns those of the groups that do not get there."""
-        active = np.arange(len(self.rule))
-        missing, start = self.shortfall(self.points + shift, extra), shift.copy()
-        left = missing.copy()
-        for step in range(_STEPS):
-            moved = shift[self.vertices[active]] - start[self.vertices[active]]
-            left[active] = missing[active] - np.einsum(
-                "kv,kvc,kc->k", self.weights[active], moved, self.normals[active]
-            )
-            short = active[left[active] > 0.01]
-            if not len(short):
-                break
-            if step % 16 == 15:
-                active = active[np.isin(self.group[self._anchor[active]], self.group[self._anchor[short]])]
-            vertices, shares = self.vertices[short].ravel(), self.shares[short]
-            votes = np.abs(self.weights[short]) * left[short, None]
-            total = np.bincount(vertices, votes.ravel(), len(shift)) + 1e-12
-            for axis in (0, 1):
-                pushes = votes * shares * (left[short] * self.normals[short, axis])[:, None]
-                shift[:, axis] += np.bincount(vertices, pushes.ravel(), len(shift)) / total
-            np.clip(shift, -self.limit, self.limit, out=shift)
-        return np.isin(self.group[self._anchor], self.group[self._anchor[left > 0.2]])
-
-    def failed(self, points: Indices, tolerance: float) -> _Mask:
-        """The vertices of the groups that still fall short by more than rounding explains."""
-        return np.isin(self.group, self.group[self._anchor[self.shortfall(points) > tolerance]])

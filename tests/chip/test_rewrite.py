@@ -1,0 +1,93 @@
+"""All but the output layer stays as it was, and the output survives KLayout's regenerating of library cells."""
+
+import klayout.db as db
+import pytest
+from chips import Chip, boxes
+from layouts import raw_violations
+from opticlear_backend import chip
+
+THIN = (0, 0, 56, 1000)
+
+
+@pytest.fixture
+def library():
+    made = db.Library()
+    cell = made.layout().create_cell("WIRE")
+    cell.shapes(made.layout().layer(1, 0)).insert(db.Box(*THIN))
+    made.register("ChipTestLibrary")
+    yield made
+    made.delete()
+
+
+def reloaded(c, path):
+    """The output layer as someone sees it who has the library."""
+    c.layout.write(str(path))
+    layout = db.Layout()
+    layout.read(str(path))
+    region = db.Region()
+    region.insert(layout.cell(c.top.name).begin_shapes_rec(layout.layer(c.layout.get_info(c.output))))
+    return region, [cell.name for cell in layout.each_cell() if cell.is_library_cell()]
+
+
+@pytest.mark.parametrize("replace", [False, True])
+def test_the_result_of_a_library_cell_survives_loading(library, tmp_path, replace):
+    c = Chip()
+    c.place(c.layout.create_cell("WIRE", "ChipTestLibrary"), grid=(500, 3, 0, 1))
+    c.legalize(replace=replace)
+    region, proxies = reloaded(c, tmp_path / "out.gds")
+    assert region.count() == 3 and raw_violations(region) == 0
+    assert [cell.name for cell in c.layout.top_cells() if not cell.is_proxy()] == ["TOP"]
+    assert replace or proxies == ["WIRE"]
+
+
+def test_a_chosen_library_cell_becomes_a_plain_one(library, tmp_path):
+    c = Chip()
+    holder = c.top
+    c.place(c.layout.create_cell("WIRE", "ChipTestLibrary"))
+    c.top = chip.static_cell(c.layout.cell("WIRE"))
+    c.legalize()
+    region, proxies = reloaded(c, tmp_path / "out.gds")
+    assert (region.area(), proxies) == (70 * 1000, [])
+    assert [each.cell.name for each in holder.each_inst()] == ["WIRE"]
+
+
+def test_a_second_run_replaces_the_first_ones_companions(library):
+    c = Chip()
+    c.place(c.layout.create_cell("WIRE", "ChipTestLibrary"))
+    assert c.legalize().cells == c.legalize().cells == ("WIRE$legal",)
+    assert c.result.count() == 1 and c.top.child_instances() == 2
+
+
+@pytest.mark.parametrize("replace", [False, True])
+def test_another_top_cell_that_shares_a_child_is_not_touched(replace):
+    c = Chip()
+    shared, other = c.cell("SHARED"), c.cell("OTHER")
+    c.place(c.cell("LEAF", THIN), into=shared)
+    c.place(shared)
+    c.place(shared, into=other)
+    c.legalize(replace=replace)
+    assert c.violations == 0 and c.result.area() == 70 * 1000
+    assert db.Region(other.begin_shapes_rec(c.output)).area() == (56 * 1000 if replace else 0)
+
+
+def test_replacing_keeps_texts_and_the_shapes_that_are_right():
+    c = Chip()
+    cell = c.cell("A", THIN)
+    cell.shapes(c.source).insert(db.Text("name", 0, 0))
+    cell.shapes(c.source).insert(db.Path([db.Point(0, 3000), db.Point(900, 3000)], 500)).set_property(
+        7, "bus"
+    )
+    c.place(cell, grid=(2000, 2, 0, 1))
+    c.legalize(replace=True)
+    shapes = list(cell.shapes(c.source).each())
+    assert c.violations == 0 and len(shapes) == 3
+    assert [s.text.string for s in shapes if s.is_text()] == ["name"]
+    assert [s.property(7) for s in shapes if s.is_path()] == ["bus"]
+
+
+def test_a_flat_result_takes_the_place_of_the_whole_layer():
+    c = Chip()
+    c.place(c.cell("A", THIN), grid=(2000, 2, 0, 1))
+    ring = boxes((0, 0, 900, 900)) - boxes((300, 300, 600, 600))
+    chip.write_flat(c.top, c.source, ring)
+    assert (c.flat(c.source) ^ ring).is_empty() and c.layout.cell("A").is_empty()
