@@ -15,6 +15,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
@@ -53,7 +54,8 @@ def install(extra: str) -> None:
         return
     remedy = "The installation failed, for the reason that pip gives above. Run this again to go on with it."
     # Compiling every module of torch and its kin would take longer than compiling those that get used.
-    run(PYTHON, "-m", "pip", "install", "--quiet", "--no-compile", "--editable", f".[{extra}]", remedy=remedy)
+    lazily = ["--no-compile"] if extra == "dev" else []
+    run(PYTHON, "-m", "pip", "install", "--quiet", *lazily, "--editable", f".[{extra}]", remedy=remedy)
     stamp.write_text(wanted)
 
 
@@ -83,14 +85,17 @@ def demo() -> None:
 
 
 def test(arguments: list[str]) -> None:
-    install_test_programs()
-    install("dev")
+    with ThreadPoolExecutor(1) as pool:
+        programs = pool.submit(install_test_programs)
+        install("dev")
+        programs.result()
     run(PYTHON, "-m", "pytest", *arguments)
 
 
 def main(words: list[str]) -> None:
     if sys.version_info < (3, 10):
         sys.exit(f"OptiClear needs Python 3.10 or later, and this is {sys.version.split()[0]}.")
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or every later start would compile its imports again
     if words == ["demo"]:
         demo()
     elif words[:1] == ["test"]:

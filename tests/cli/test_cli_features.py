@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 from commands import CLOSE, THIN, draw, markers, opticlear, read, report
 from layouts import free_form, raw_violations
+from opticlear_backend import chip
+from opticlear_backend.options import Device, Engine, Options, Symmetry
 from opticlear_backend.pipeline import files
 from opticlear_backend.repair import checkpoint, workshop
 
@@ -91,6 +93,20 @@ def test_a_chosen_library_cell_keeps_its_result():
     )
 
 
+def test_the_flags_of_the_method_reach_the_repair(monkeypatch):
+    seen = []
+
+    def record(cell, layer, output_layer, rules, options, limits, **others):
+        seen.append(options)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(chip, "legalize_cell", record)
+    flags = "--engine diff --paper --pixel 2 --device cpu --symmetry none -j 3"
+    flags += " --scheduler there --checkpoint here"
+    opticlear("legalize", draw("in.gds", THIN), "-o", "out.gds", *flags.split())
+    assert seen == [Options(Engine.DIFF, True, 2, Device.CPU, Symmetry.NONE, 3, "there", "here")]
+
+
 def test_an_interrupted_run_resumes_and_then_clears_up(monkeypatch):
     def interrupt(*arguments, **options):
         raise KeyboardInterrupt
@@ -102,7 +118,7 @@ def test_an_interrupted_run_resumes_and_then_clears_up(monkeypatch):
         assert opticlear("legalize", "in.gds", "-o", "out.gds", "--no-resume").status == 130
         assert not Path("out.gds.resume").exists()
         ran = opticlear("legalize", "in.gds", "-o", "out.gds")
-    assert ran.status == 130 and not Path("out.gds").exists()
+    assert ran.status == 130 and "resume from out.gds.resume" in ran.err and not Path("out.gds").exists()
 
     monkeypatch.setattr(workshop, "solve", interrupt)
     assert opticlear("legalize", "in.gds", "-o", "out.gds").status == 0

@@ -86,6 +86,13 @@ def test_flags_override_the_rule_set():
     assert result.merged().grid_check(5, 5).is_empty()
 
 
+def test_a_result_with_nothing_left_is_still_written_and_judged():
+    draw("in.gds", [db.Box(0, 0, 5, 5)])
+    ran = opticlear("legalize", "in.gds", "-o", "out.oas", "--replace", "--html", "page.html")
+    assert ran.status == 0 and "25 nm² (L2), IoU 0.0000" in ran.out
+    assert read("out.oas", "1/0").is_empty()
+
+
 def test_replace_keeps_the_labels_of_the_source_layer():
     draw("in.gds", [*THIN, db.Text("port", 5, 5)])
     assert opticlear("legalize", "in.gds", "-o", "in.gds", "--replace", "--overwrite-input").status == 0
@@ -179,9 +186,10 @@ def test_an_array_becomes_a_clean_layout():
     assert read("out.gds", "1/0").bbox() == db.Box(50, 50, 250, 550)
 
 
-def test_a_cell_whose_name_the_format_does_not_allow_is_still_judged():
+def test_a_cell_with_an_unusual_name_keeps_it():
     draw("in.gds", THIN, cell="grXXe_1")
     Path("in.gds").write_bytes(Path("in.gds").read_bytes().replace(b"grXXe_1", "gröe 1".encode()))
     for name in ("out.gds", "out.oas"):
         assert opticlear("legalize", "in.gds", "-o", name, "--cell", "gröe 1").status == 0
         assert raw_violations(read(name)) == 0 < read(name).area()
+        assert opticlear("check", name, "--cell", "gröe 1", "--layer", "1/100").status == 0

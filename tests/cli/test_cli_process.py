@@ -56,6 +56,12 @@ def test_a_broken_installation_does_not_look_like_violations(earlier_files):
 
 
 @posix
+def test_a_native_library_that_gives_up_does_not_look_like_violations():
+    fatal = "import ctypes, opticlear_backend.cli as cli; cli.parse = lambda words: ctypes.CDLL(None).exit(1)"
+    assert spawned(*GO, command=patched(fatal)).status == 3
+
+
+@posix
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_while_files_are_staged_leaves_earlier_ones_alone(earlier_files, number):
     stalled = patched(

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import ctypes
 import gc
 import os
 import signal
@@ -14,7 +15,7 @@ from typing import NoReturn
 from ..errors import InputError
 from . import signals
 from .console import Console, open_console, say
-from .parser import parse
+from .parser import checkpoint_of, parse
 
 
 class Status(IntEnum):
@@ -36,6 +37,7 @@ def run() -> NoReturn:
     gc.set_threshold(200_000, 20, 20)
     # Nothing here gains from BLAS threads, and idle ones spin on the cores that the repair needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _trap_native_exit()
     try:
         signals.install()
         status = main(sys.argv[1:])
@@ -50,14 +52,23 @@ def run() -> NoReturn:
     os._exit(status)
 
 
+def _trap_native_exit() -> None:
+    """OpenBLAS and LLVM call exit(1) on a fatal error. `run` never calls exit, so any call is a crash."""
+    if sys.platform != "win32":
+        libc = ctypes.CDLL(None)
+        with contextlib.suppress(AttributeError):
+            libc["__cxa_atexit"](libc["_exit"], ctypes.c_void_p(int(Status.CRASH)), None)
+
+
 def main(words: Sequence[str]) -> int:
     """Run one command and return its exit status. Nothing is raised."""
-    console = Console()
+    console, checkpoint = Console(), None
     try:
         try:
             arguments = parse(words)
         except SystemExit as request:
             return Status.BAD_INPUT if request.code else Status.CLEAN
+        checkpoint = checkpoint_of(arguments)
         if "progress" in arguments:
             console = open_console(arguments.progress, arguments.quiet)
         return _dispatch(arguments, console)
@@ -65,6 +76,8 @@ def main(words: Sequence[str]) -> int:
         signals.ignore()
         console.clear()
         status, message = _explain(error)
+        if status > 128 and checkpoint is not None and os.path.isdir(checkpoint):
+            message += f" The same command will resume from {checkpoint}."
         console.fail(status, message)
         return status
 

@@ -93,6 +93,13 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     return arguments
 
 
+def checkpoint_of(arguments: argparse.Namespace) -> str | None:
+    """The folder for solved windows, if this run keeps any."""
+    if arguments.command != "legalize" or arguments.no_resume:
+        return None
+    return arguments.checkpoint or f"{arguments.output}.resume"
+
+
 def _group(parser: argparse.ArgumentParser, title: str) -> "Add":
     return parser.add_argument_group(title).add_argument
 

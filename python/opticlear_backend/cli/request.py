@@ -15,6 +15,7 @@ from ..pipeline.job import Job
 from ..pipeline.settings import check_options
 from ..rules import Rules
 from ..rulesets import load_rules
+from .parser import checkpoint_of
 
 if TYPE_CHECKING:
     from ..io.density import Sampling
@@ -100,7 +101,7 @@ def _options(arguments: Namespace) -> Options:
             symmetry=Symmetry(arguments.symmetry),
             jobs=arguments.jobs,
             scheduler=arguments.scheduler,
-            checkpoint=None if arguments.no_resume else arguments.checkpoint or f"{arguments.output}.resume",
+            checkpoint=checkpoint_of(arguments),
         )
     )
 

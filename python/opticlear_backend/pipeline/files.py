@@ -1,7 +1,6 @@
 """A job from its input file to its verdict."""
 
 import hashlib
-import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +10,6 @@ from typing import TYPE_CHECKING
 import klayout.db as db
 
 from .. import chip
-from ..errors import InputError
 from ..io.atomic import staged
 from ..io.layouts import read_layout
 from ..io.writing import check_layout_name, save_layout
@@ -60,7 +58,7 @@ def legalized(job: Job, progress: Progress = silent) -> Iterator[Run]:
         save_layout(layout, temporary)
         # Writing can move edges, so only the file itself can be judged.
         written = read_layout(temporary)
-        result = _counterpart(cell, written)
+        result = written.cell(cell.name)
         progress("verify", 0, 0)
         layers = [_judge(job, result, *pair, limits=limits) for pair in zip(targets, repairs, strict=True)]
         deck = _deck(job, result, targets, outputs, limits, progress)
@@ -75,19 +73,6 @@ def _open(job: Job, progress: Progress) -> tuple[db.Layout, db.Cell, list[Target
     progress("read", 0, 0)
     layout, cell = load(job)
     return layout, cell, targets_of(job, cell), _sha256(Path(job.input))
-
-
-def _counterpart(cell: db.Cell, written: db.Layout) -> db.Cell:
-    """The cell as read back. KLayout's writers put a filler for each byte that the format does not allow."""
-    if re.fullmatch(r"[!-~]+", cell.name) and (same := written.cell(cell.name)) is not None:
-        return same
-    names = {cell.name, *(re.sub(rb"[^!-~]", filler, cell.name.encode()).decode() for filler in (b"$", b"*"))}
-    found = [each for each in written.each_cell() if each.name.startswith(tuple(names))]
-    found = [each for each in found if each.name == cell.name or not cell.layout().has_cell(each.name)]
-    exact = [each for each in found if each.name == cell.name]
-    if len(exact or found) != 1:
-        raise InputError(f"The cell name {cell.name!r} cannot be written. Rename it with ASCII letters only.")
-    return (exact or found)[0]
 
 
 def _judge(job: Job, cell: db.Cell, target: Target, repair: Repair | None, limits: Limits) -> LayerRun:

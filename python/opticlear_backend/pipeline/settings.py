@@ -35,12 +35,12 @@ def check_options(options: Options) -> Options:
 def converted(rules: Rules, dbu: float) -> GridRules:
     """The rules in database units, unless one is so large that coordinates or areas would overflow."""
     grid_rules = rules.on_grid(dbu)
-    length, area = (_MAX_LENGTH, "nm"), (_MAX_LENGTH**2, "nm²")
-    sizes = {"width": length, "space": length, "grid": length, "min_area": area, "min_hole_area": area}
-    for name, (limit, unit) in sizes.items():
+    for name in ("width", "space", "grid", "min_area", "min_hole_area"):
+        limit, unit = (_MAX_LENGTH**2, "nm²") if name.endswith("area") else (_MAX_LENGTH, "nm")
         if getattr(grid_rules, name) > limit:
+            value = getattr(rules, name)
             raise InputError(
-                f"The rule '{name}' is {getattr(rules, name):g} {unit}, which is far too large. Check its unit."
+                f"The rule '{name}' is {value:g} {unit}, which is far too large. Check its unit."
             )
     return grid_rules
 

@@ -101,7 +101,7 @@ def _require_whole(path: Path) -> None:
     with path.open("rb") as file:
         if file.read(2) == b"\x1f\x8b":  # gzip, by the name's suffix: only loading it can tell
             try:
-                rdb.ReportDatabase().load(str(path))
+                rdb.ReportDatabase("").load(str(path))
                 return
             except RuntimeError:
                 pass
