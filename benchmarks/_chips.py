@@ -1,4 +1,4 @@
-"""Seeded layouts for the chip benchmark. Each is on layer 1/0 of a 1 nm grid, and `size` 1 is the full case."""
+"""Seeded layouts for the chip benchmark. They are on layer 1/0, and `size` 1 is the full case."""
 
 import math
 

@@ -54,7 +54,7 @@ def flat_check(region: db.Region) -> int:
 
 
 def edge_check(region: db.Region) -> int:
-    """The same rules on the merged edges. `Region.space_check` takes hours on one polygon with many islands."""
+    """The same rules on the merged edges. `Region.space_check` is quadratic in a polygon's islands."""
     edges = region.merged().edges().merged()
     return (
         region.width_check(70, False, _EUCLIDEAN, 80).count()
@@ -158,7 +158,7 @@ def estimate(size: float, cpu_seconds: float) -> str:
     """Scale the metasurface's CPU time to 1 cm², which is 10,000 times its full area."""
     hours = cpu_seconds / size * 10_000 / 3600
     return (
-        f"Estimate: at {cpu_seconds / size / 10_000 * 1000:.1f} ms of CPU per µm², 1 cm² of such a metasurface takes about "
+        f"Estimate: at {cpu_seconds / size / 10:.1f} ms of CPU per µm², 1 cm² of this surface takes about "
         f"{hours:,.0f} core-hours, or {hours / 1000:.1f} hours as separate runs on 1,000 cores."
     )
 

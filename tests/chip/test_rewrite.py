@@ -1,4 +1,4 @@
-"""All but the output layer stays as it was, and the output survives KLayout's regenerating of library cells."""
+"""All but the output layer stays as it was, and the output survives the regenerating of library cells."""
 
 import klayout.db as db
 import pytest

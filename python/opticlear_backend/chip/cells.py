@@ -1,8 +1,8 @@
 """The first step: repair each cell's own shapes once, for all placements that agree on what is wrong.
 
-A violation that other shapes touch may not be one on the chip, like a stub that its neighbour completes. It is
-held, and left to the second step, which sees the whole. Placements that hold the same violations share a repair,
-and that stays clear of whatever any of them has around it.
+A violation that other shapes touch may not be one on the chip, like a stub that its neighbour completes. It
+is held, and left to the second step, which sees the whole. Placements that hold the same violations share a
+repair, and that stays clear of whatever any of them has around it.
 """
 
 import math

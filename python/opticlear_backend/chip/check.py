@@ -4,12 +4,14 @@ import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, starmap
 
 import klayout.db as db
 import numpy as np
 
 from .. import drc
 from ..drc import Violation
+from ..drc.seams import seams
 from ..geometry.edges import rings_of, touching
 from ..repair.lanes import fused
 from ..repair.marks import rows_of
@@ -22,8 +24,8 @@ from .tree import Tree
 
 Batch = tuple[list[db.Polygon], list[Violation], Offsets]  # polygons, their violations, and all their places
 
-# Digests of the clusters that have passed every check. Checking shapes as drawn is by far the slowest step on a
-# chip, and the file that a run reads back holds the very polygons that it has just checked, unless writing moved them.
+# Digests of the clusters that have passed every check. The check of shapes as drawn is by far the slowest
+# step on a chip, and a file that is read back holds the polygons just checked, unless writing moved them.
 _passed: set[bytes] = set()
 _MAX_PASSED = 100_000
 
@@ -96,15 +98,17 @@ class Checker:
         return Verdict(true, discarded, skipped)
 
     def violations(self, spread: Spread) -> list[Batch]:
-        """Like `drc.check`: the reports on the merged layer or, if there are none, those on the shapes as drawn."""
-        clusters = self._clusters(spread)
+        """The reports on the merged layer or, if there are none, those on the shapes as drawn."""
+        clusters: dict[Cluster, Offsets] = {}
+        for cluster, offsets in chain.from_iterable(starmap(_in_place, self._clusters(spread).items())):
+            clusters[cluster] = np.vstack([clusters.get(cluster, offsets[:0]), offsets])
         # One cluster is a flat layer. And reports that the region leaves out must not hide others.
         staged = sum(map(len, clusters.values())) > 1 and self.within is None
         found = list(self._batches(clusters, spread, merge=True)) if staged else []
         return found or list(self._batches(clusters, spread, merge=False))
 
     def _clusters(self, spread: Spread) -> dict[Cluster, Offsets]:
-        """The clusters, at a distance that also covers the chords which appear only once polygons are merged."""
+        """The clusters, at a distance that also covers the chords that only merged polygons have."""
         while True:
             clusters = self.survey.clusters(spread)
             if sum(map(len, clusters.values())) <= 1:
@@ -198,9 +202,27 @@ def _sag(polygons: list[db.Polygon]) -> int:
     return int(np.hypot(*(chords - points).T).max()) + 1
 
 
+def _in_place(cluster: Cluster, offsets: Offsets) -> Iterator[tuple[Cluster, Offsets]]:
+    """The cluster at the place of one copy, for each way in which its copies merge.
+
+    How KLayout rounds a crossing of slanted edges can depend on where it lies.
+    """
+    ways: dict[frozenset[db.Polygon], list[int]] = {frozenset(): list(range(len(offsets)))}
+    if len(offsets) > 1:
+        drawn = db.Region(polygons_of(cluster))
+        if seams(drawn, drawn.merged()):
+            ways = {}
+            for index, (x, y) in enumerate(offsets.tolist()):
+                merged = drawn.moved(x, y).merged().moved(-x, -y)
+                ways.setdefault(frozenset(each.downcast() for each in merged.each()), []).append(index)
+    for copies in ways.values():
+        x, y = offsets[copies[0]].tolist()
+        moved = tuple((drawing, indices, dx + x, dy + y) for drawing, indices, dx, dy in cluster)
+        yield moved, offsets[copies] - (x, y)
+
+
 def _digest(drawn: db.Region, rules: GridRules) -> bytes:
-    corner = drawn.bbox().p1
-    polygons = sorted(db.Polygon.to_s(polygon) for polygon in drawn.moved(-corner.x, -corner.y).each())
+    polygons = sorted(db.Polygon.to_s(polygon) for polygon in drawn.each())
     return hashlib.sha256(" ".join([repr(rules), *polygons]).encode()).digest()
 
 

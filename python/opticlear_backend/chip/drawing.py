@@ -140,6 +140,14 @@ class Stamp(NamedTuple):
         return self.drawing.polygons[index].moved(self.x, self.y)
 
 
+def flattened(polygon: db.Polygon, trans: db.ICplxTrans, exact: bool) -> db.Polygon:
+    """The polygon as it stands in the drawing of its placement's stamp."""
+    placed = polygon.transformed(trans)
+    if not exact:
+        placed.compress(False)  # like KLayout, drop the vertices that rounding has put in line
+    return placed.move(-trans.disp)
+
+
 class Drawings:
     """Hands out one `Drawing` for each distinct list of polygons."""
 
@@ -157,7 +165,7 @@ class Drawings:
         shift = trans.disp
         if not exact:
             # Rounding depends on where a placement lies, so only the outcome tells which ones are alike.
-            moved = (polygon.transformed(trans).move(-shift) for polygon in drawing.polygons)
+            moved = (flattened(polygon, trans, exact) for polygon in drawing.polygons)
             return Stamp(self.of(polygon for polygon in moved if polygon.num_points()), shift.x, shift.y)
         if turn := trans.rot():
             if (drawing, turn) not in self._turned:

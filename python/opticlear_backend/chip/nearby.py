@@ -19,7 +19,7 @@ class Nearby:
         self._pins = _at_each(boxes, limits.pins)
 
     def seen_from(self, index: int, trans: db.ICplxTrans) -> tuple[Polygons, Polygons]:
-        """The kept area and the pins at one box, transformed, in a form that is equal where they look alike."""
+        """The kept area and the pins at one box, transformed, and equal wherever they look alike."""
         keep = self._keep[index]
         if keep or self._within is not None:
             frame = db.Box(*self._boxes[index].tolist())

@@ -1,12 +1,12 @@
 """Write what each placement should draw back into the layout, with as few new cells as that allows.
 
-Placements of a cell that draw the same, all the way down, are one version of it. The commonest version goes into
-the cell itself, and each other into a variant: a full copy that those placements then use.
+Placements of a cell that draw the same, all the way down, are one version of it. The commonest version goes
+into the cell itself, and each other into a variant: a full copy that those placements then use.
 
 Two kinds of cell are never written into. KLayout regenerates a PCell or library cell when it loads the file,
-which would undo the work, and a cell that is also used outside the chosen one is not ours to change. Their result
-goes into a companion that holds the output layer alone and is placed beside them or, if the source layer is to be
-replaced, into a variant.
+which would undo the work, and a cell that is also used outside the chosen one is not ours to change. Their
+result goes into a companion that holds the output layer alone and is placed beside them or, if the source
+layer is to be replaced, into a variant.
 """
 
 from collections import Counter

@@ -1,8 +1,9 @@
-"""The second step: repair what is wrong on the chip as a whole, between cells and wherever the first step held.
+"""The second step: repair what is wrong on the chip: between cells, and where the first step held.
 
 A scene is the polygons around some violations, whichever placements draw them. It is seen from the lowest
-placement that holds them all, so the copies of a cell have the same scenes and each is solved once. A repaired
-polygon goes back to the placement that it came from. One that came from several goes to their common holder.
+placement that holds them all, so the copies of a cell have the same scenes and each is solved once. A
+repaired polygon goes back to the placement that it came from. One that came from several goes to their common
+holder.
 """
 
 from collections import defaultdict
@@ -24,7 +25,7 @@ from ..repair.spatial import components, enlarged, groups, hulls, members, numbe
 from ..repair.window import margin
 from ..rules import GridRules
 from .check import Checker
-from .drawing import Drawing
+from .drawing import Drawing, flattened
 from .nearby import Nearby
 from .survey import Spread
 from .tasks import Task, area_of, run_tasks
@@ -80,11 +81,9 @@ class Scenes:
                 trans = self.tree.placements[home].trans.inverted() * scene.frame
                 fresh[home] += [polygon.transformed(trans) for polygon in lot]
         for number in dropped.keys() | fresh.keys():
-            trans, (_, x, y) = self.tree.placements[number].trans, spread.stamps[number]
+            trans, exact = self.tree.placements[number].trans, self.tree.placements[number].exact
             staying = [
-                polygon
-                for polygon in contents[number].polygons
-                if polygon.transformed(trans).move(-x, -y) not in dropped[number]
+                p for p in contents[number].polygons if flattened(p, trans, exact) not in dropped[number]
             ]
             contents[number] = self.tree.drawings.of(staying + sorted(fresh[number]))
         copies = np.bincount([scene.task for scene in scenes], minlength=len(tasks)).tolist()
@@ -129,7 +128,7 @@ class Scenes:
                 continue
             if key not in keys:
                 keys[key] = len(tasks)
-                # The scene's other marks are the loose ends of polygons that it cuts off from their neighbours.
+                # The other marks are the loose ends of polygons that the scene parts from their neighbours.
                 area = db.Region(list(keep)) + area_of(enlarged(marks[~real], 1))
                 area += db.Region([p for p, owner in zip(polygons, owners, strict=True) if owner < 0])
                 limits = Limits(area.merged(), db.Region(list(pins)))

@@ -47,7 +47,7 @@ class Spread:
         self.boxes: Boxes = boxes[self.kind] + np.tile(self.offsets, 2)
 
     def near(self, boxes: Boxes) -> tuple[Indices, Indices, Indices]:
-        """The indices of each box, stamp and polygon of that stamp that may touch. None that do is missing."""
+        """The indices of each box, stamp and its polygon that may touch. None that do is missing."""
         found = [np.empty((0, 3), np.int64)]
         for box, stamp in pair_chunks(boxes, self.boxes[self.drawn]):
             stamp = self.drawn[stamp]

@@ -46,7 +46,7 @@ class Rewrite:
 
     Attributes:
         dropped: The indices of the polygons that go.
-        fresh: Polygons that come, ready for a file, each lot with the indices of the dropped ones it overlaps.
+        fresh: Polygons that come, fit for a file, each lot with the dropped ones that it overlaps.
     """
 
     outcome: Outcome
@@ -112,7 +112,7 @@ def _run(task: Task, options: Options, progress: Progress) -> Rewrite:
 def _spare_neighbours(
     task: Task, dropped: list[int], gone: db.Region, fresh: db.Region
 ) -> tuple[list[int], db.Region]:
-    """Leave in their cells the polygons that merely join one that changes, if the rest then fits them exactly."""
+    """Leave in their cells the polygons that merely join a changed one, if the rest fits them exactly."""
     polygons = task.drawing.polygons
     fixed = _meeting(polygons, [k for k, owner in enumerate(task.owners) if owner < 0], gone)
     changed = _meeting(polygons, dropped, gone ^ fresh)

@@ -1,8 +1,8 @@
 """Solved windows on disk, so that an interrupted run resumes where it was.
 
 A record is named after everything that decides its patch: the window, the rules, the options, and the code of
-this package with the versions of what it runs on. A stale record is therefore never asked for. Records hold plain
-numbers behind a checksum, and a damaged one counts as missing.
+this package with the versions of what it runs on. A stale record is therefore never asked for. Records hold
+plain numbers behind a checksum, and a damaged one counts as missing.
 """
 
 import contextlib

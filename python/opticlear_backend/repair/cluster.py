@@ -38,8 +38,8 @@ class Cluster:
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             raise InputError(
-                f"No Dask scheduler answers at {address!r} ({error}). Start one with 'dask scheduler' and give "
-                "the address that it prints, such as tcp://10.0.0.5:8786."
+                f"No Dask scheduler answers at {address!r} ({error}). Start one with 'dask scheduler' "
+                "and give the address that it prints, such as tcp://10.0.0.5:8786."
             ) from None
         try:
             self._client.wait_for_workers(1, timeout=WORKER_SECONDS)
@@ -51,6 +51,8 @@ class Cluster:
         self.size = max(1, sum(self._client.nthreads().values()))
 
     def submit(self, window: Window, rules: GridRules, options: Options, threads: int) -> Future[Patch]:
+        if self._client.status != "running":
+            raise self._explained(ConnectionError())
         remote = self._client.submit(_solve_remotely, window, rules, options, source_version(), pure=False)
         local: Future[Patch] = Future()
 

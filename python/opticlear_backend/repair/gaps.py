@@ -103,7 +103,7 @@ class _Gaps:
         return needed - self.side * right
 
     def relax(self, shift: Floats, extra: Floats) -> _Mask:
-        """Add to `shift` until the gaps are wide enough. Returns those of the groups that do not get there."""
+        """Add to `shift` until the gaps are wide enough. Returns those of the groups that fail."""
         active = np.arange(len(self.rule))
         missing, start = self.shortfall(self.points + shift, extra), shift.copy()
         left = missing.copy()

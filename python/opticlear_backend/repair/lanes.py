@@ -96,7 +96,7 @@ def locate(edges: NDArray, points: NDArray) -> tuple[Floats, Floats]:
 
 
 def find_lanes(edges: NDArray, marks: Boxes, rules: GridRules, thin: bool = False) -> Sides:
-    """The sides of the lanes near `marks` that have between half their rule and all of it, or less if `thin`."""
+    """The sides of the lanes near `marks` that have from half their rule to all of it (less if `thin`)."""
     near = touched(_boxes(edges), enlarged(marks, 2 * rules.distance))
     distance = rules.distance // 2 if thin else rules.distance
     i, j = facing(edges, distance + _ROUNDING, min(_PARALLEL, rules.angle), near)

@@ -38,8 +38,8 @@ def repair(
 ) -> Outcome:
     """Repair the violations of `current`, staying close to `source`.
 
-    Nothing changes inside `limits.keep` or outside `limits.within`, and geometry away from the violations keeps
-    its vertices. What cannot be repaired is left: only a check can say that the result is clean.
+    Nothing changes inside `limits.keep` or outside `limits.within`, and geometry away from the violations
+    keeps its vertices. What cannot be repaired is left: only a check can call the result clean.
     """
     state = _State(current.merged(), rules)
     if not len(state.marks):

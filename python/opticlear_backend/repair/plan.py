@@ -2,8 +2,8 @@
 
 Marks that are near each other form a cluster, and a cluster of a device's size is one window. A larger one is
 cut into tiles, which take turns like the four colours of a chequerboard. Before that, a conflict that recurs
-within its cluster, like the tooth of a grating, is taken out as a motif: one copy is solved and all copies get
-its patch at once, so that what was periodic stays periodic.
+within its cluster, like the tooth of a grating, is taken out as a motif: one copy is solved and all copies
+get its patch at once, so that what was periodic stays periodic.
 """
 
 from dataclasses import dataclass, field

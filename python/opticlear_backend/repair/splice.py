@@ -1,7 +1,7 @@
 """Cut a window's edges out of an outline, and splice patches back in at vertices.
 
-The solver leaves alone every edge that leaves its box, so a window sees a long edge in pieces. These cuts exist
-only in the window: the outline gains a vertex only where a patch has changed the piece next to it.
+The solver leaves alone every edge that leaves its box, so a window sees a long edge in pieces. These cuts
+exist only in the window: the outline gains a vertex only where a patch has changed the piece next to it.
 
               a ────────────o──│─o────────────o─│──o──────────── b
                          stub  │      piece     │  stub

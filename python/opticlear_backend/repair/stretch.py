@@ -1,9 +1,10 @@
 """Widen lanes as a whole, before any window is cut.
 
-A slot that misses the rule along a millimetre has no local cure: no short piece of it can move alone, and tiles
-would leave a step at every seam. So the vertices of all lanes move at once, along the normals, until every
-facing pair nearby keeps its distance. A vertex moves less the longer its edges are, which keeps the changed area
-small. Equal lanes move equally, and a straight one stays straight. What this cannot cure stays as it was.
+A slot that misses the rule along a millimetre has no local cure: no short piece of it can move alone, and
+tiles would leave a step at every seam. So the vertices of all lanes move at once, along the normals, until
+every facing pair nearby keeps its distance. A vertex moves less the longer its edges are, which keeps the
+changed area small. Equal lanes move equally, and a straight one stays straight. What this cannot cure stays
+as it was.
 """
 
 from dataclasses import dataclass

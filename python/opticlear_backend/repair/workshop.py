@@ -1,4 +1,4 @@
-"""Where windows get solved: each distinct one once, on this machine or on a cluster, and kept for a resume."""
+"""Where windows get solved: each distinct one once, here or on a cluster, and kept for a resume."""
 
 import hashlib
 from collections.abc import Iterable, Iterator
