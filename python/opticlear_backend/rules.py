@@ -48,7 +48,9 @@ class Rules:
                     f"Give a distance in nm above the tolerance ({self.tolerance:g} nm), such as 70."
                 )
         if not 0 < self.angle <= 90:
-            raise InputError(f"The rule 'angle' is {self.angle}. Give degrees above 0 and up to 90, such as 80.")
+            raise InputError(
+                f"The rule 'angle' is {self.angle}. Give degrees above 0 and up to 90, such as 80."
+            )
 
     def on_grid(self, dbu: float) -> "GridRules":
         """Convert to database units of `dbu` µm, rounding towards the stricter rule."""

@@ -37,7 +37,9 @@ def graft(outer: Outline, zone: Floats, inner: Outline, grid: int = 1) -> Floats
 def closed(outline: Outline) -> Floats:
     """The closed edges of the material in the outline's box, less a rim of one unit."""
     left, bottom, right, top = outline.box
-    return graft(uniform(outline.box, False), zone_of_box((left + 1, bottom + 1, right - 1, top - 1)), outline)
+    return graft(
+        uniform(outline.box, False), zone_of_box((left + 1, bottom + 1, right - 1, top - 1)), outline
+    )
 
 
 @tiny
@@ -111,7 +113,9 @@ def _graft(
                     if direction != 0:
                         px, py = _cut_point(edges, i, share, grid)
                         found = _note(cuts, found, along, px, py, direction if wanted else -direction)
-            found = _note(cuts, found, 2.0, np.floor(bx / grid + 0.5) * grid, np.floor(by / grid + 0.5) * grid, 0)
+            found = _note(
+                cuts, found, 2.0, np.floor(bx / grid + 0.5) * grid, np.floor(by / grid + 0.5) * grid, 0
+            )
             x, y = np.floor(ax / grid + 0.5) * grid, np.floor(ay / grid + 0.5) * grid
             for k in range(found):
                 for _ in range(jump):

@@ -69,7 +69,7 @@ def successors(edges: Floats) -> Indices:
 
 @kernel
 def rings(edges: Floats, following: Indices) -> tuple[Indices, Floats]:
-    """Each edge's ring (-1 on an open chain), and each ring's area: positive for islands, negative for holes."""
+    """Each edge's ring (-1 on an open chain), and each ring's area, which is negative for a hole."""
     ring = np.full(len(edges), -1, np.int64)
     seen = np.zeros(len(edges), np.bool_)
     areas = np.empty(len(edges))

@@ -16,7 +16,7 @@ OFF_X, OFF_Y = 0.3183098861837907, 0.2718281828459045
 
 @dataclass(frozen=True)
 class Outline:
-    """Every edge that touches `box`, and whether the box's lower left corner is in material (1) or not (0)."""
+    """Every edge that touches `box`, and what lies at its lower left corner: material (1) or void (0)."""
 
     edges: Floats
     box: Box
@@ -71,7 +71,7 @@ def touches(edges: Floats, left: float, bottom: float, right: float, top: float)
 def crossing(edges: Floats, i: int, ax: float, ay: float, bx: float, by: float) -> tuple[int, float, float]:
     """How the step from a to b crosses edge `i`.
 
-    Returns +1 into material, -1 out of it or 0, then the share of the step and of the edge before the crossing.
+    Returns +1 into material, -1 out of it or 0, then how far along the step and the edge they meet.
     """
     x1, y1, x2, y2 = edges[i, 0], edges[i, 1], edges[i, 2], edges[i, 3]
     s1 = (bx - ax) * (y1 - ay) - (by - ay) * (x1 - ax)

@@ -1,4 +1,4 @@
-"""The polish: simulated annealing of integer vertices, on changed area and a rising penalty for violations."""
+"""The polish: simulated annealing of integer vertices, on changed area and a rising penalty."""
 
 import math
 from typing import Any, NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..geometry.compiled import hot, kernel, tiny
+from ..geometry.edges import Box
 from ..geometry.links import rings, successors
 from ..geometry.outline import Floats
 from .chain import STEPS, Chain, book, edge_cost, edge_of, is_original, offer, ring_penalty, show
@@ -42,10 +43,10 @@ def _step(state: Any, dx: float, dy: float) -> tuple[float, float]:
     """A random step: mostly short, and longer along the direction (dx, dy) than across it."""
     size = _uniform(state)
     size = max(1.5 * state.grid, state.unit * (1.5 + 7 * size * size * size))
-    along = (2 * _uniform(state) - 1) * size * (2.5 if _uniform(state) < 0.4 else 1.0)
+    length, stride = math.sqrt(dx * dx + dy * dy + 1e-9), _uniform(state)
+    along = (2 * _uniform(state) - 1) * (size if stride > 0.4 else max(2.5 * size, stride * stride * length))
     across = (2 * _uniform(state) - 1) * size
-    scale = 1 / math.sqrt(dx * dx + dy * dy + 1e-9)
-    return (along * dx - across * dy) * scale, (along * dy + across * dx) * scale
+    return (along * dx - across * dy) / length, (along * dy + across * dx) / length
 
 
 @tiny
@@ -60,7 +61,7 @@ def _nearest_original(originals: Floats, x: float, y: float) -> tuple[float, flo
 
 @tiny
 def _propose(chain: Chain, i: int) -> tuple[int, int, int]:
-    """Write a change at vertex `i` to the chain's points. Returns `offer`'s first, old and new, or first = -1."""
+    """Put a change at vertex `i` on offer. Returns `offer`'s first, old and new; first is -1 for none."""
     state, vertices, points = chain.state[0], chain.vertices, chain.points
     vertex = vertices[i]
     x, y, x2, y2 = edge_of(vertices, i)
@@ -68,6 +69,7 @@ def _propose(chain: Chain, i: int) -> tuple[int, int, int]:
     first, old, new = vertex.previous, 1, 1
     if choice < 0.12:  # add a vertex
         t = _uniform(state)
+        t = t * t * (3 - 2 * t)  # more often near an end
         dx, dy = _step(state, x2 - x, y2 - y)
         px, py = _snap(state, x + t * (x2 - x) + 0.5 * dx), _snap(state, y + t * (y2 - y) + 0.5 * dy)
         if choice < 0.04:
@@ -136,7 +138,11 @@ def _offer_symmetric(
         repeat = False
         for k in range(done):
             if (undo[k, 0], undo[k, 1]) == a:
-                repeat, whole = True, new == 0 or (undo[k, 2], undo[k, 3]) == q
+                same = new == 0 or (undo[k, 2], undo[k, 3]) == q
+                if old or same:
+                    repeat, whole = True, same
+                else:  # an edge that is its own mirror image gets both points
+                    a = undo[k, 2], undo[k, 3]
         if not repeat:
             i = _vertex_at(vertices, state.used, a[0], a[1])
             whole = i >= 0 and (vertices[i].movable if old else edge_of(vertices, i)[2:] == b)
@@ -159,8 +165,8 @@ def _offer_symmetric(
 
 
 @kernel
-def anneal(chain: Chain, schedule: Schedule, maps: Floats) -> None:
-    """Anneal in place. `maps` holds xx, xy, yx, yy, dx, dy for each symmetry to hold, the identity first."""
+def anneal(chain: Chain, schedule: Schedule, maps: Floats, focus: Box) -> None:
+    """Anneal the edges that touch the `focus`, and with them their images under the symmetries `maps`."""
     state, vertices = chain.state[0], chain.vertices
     undo = np.empty((len(maps), 5))
     area = state.unit**2
@@ -178,13 +184,21 @@ def anneal(chain: Chain, schedule: Schedule, maps: Floats) -> None:
                 resting = vertices[vertex.previous].original and vertices[vertex.previous].penalty == 0
             if resting and (vertex.ring < 0 or ring_penalty(state, chain.areas[vertex.ring]) == 0):
                 continue
+            x1, y1, x2, y2 = edge_of(vertices, i)
+            if (
+                max(x1, x2) < focus[0]
+                or max(y1, y2) < focus[1]
+                or min(x1, x2) > focus[2]
+                or min(y1, y2) > focus[3]
+            ):
+                continue
             first, old, new = _propose(chain, i)
             if first < 0:
                 continue
             allowance = -temperature * math.log(_uniform(state))
             if len(maps) == 1:
                 offer(chain, first, old, new, allowance)
-            elif old <= 1 and new <= 1 and (len(maps) <= 2 or _uniform(state) * len(maps) < 2):
+            elif old <= 1 and new <= 1:
                 _offer_symmetric(chain, maps, undo, first, old, new, allowance)
 
 

@@ -37,7 +37,8 @@ STATE = np.dtype(
     align=True,
 )
 STEPS = 16.0  # of penalty per unit of length
-CROSSING = 1e7
+CROSSING = 1e9
+_SHORT = 25.0
 _JOINT = 4.0
 COUNT, IGNORE, STRICT = 0.0, 1.0, 2.0  # STRICT also counts known joints that KLayout would fuse
 MID_X, MID_Y, ALONG_X, ALONG_Y, HALF = range(5)
@@ -121,7 +122,9 @@ def _graded(states: Any, marked: Floats, a: Segment, b: Segment) -> float:
         return 0.0
     # Moving apart or turning away both cure a pair. The harmonic mean slopes towards either.
     apart, away = missing / state.unit, 100.0 * excess
-    return np.ceil(STEPS * (0.3 + apart * away / (apart + away)))
+    # Long edges weigh more, or joining short ones would pass for a cure.
+    shorter = math.sqrt(min((a[2] - a[0]) ** 2 + (a[3] - a[1]) ** 2, (b[2] - b[0]) ** 2 + (b[3] - b[1]) ** 2))
+    return np.ceil(STEPS * (0.3 + apart * away / (apart + away)) * max(1.0, shorter / (_SHORT * state.unit)))
 
 
 @tiny
@@ -170,7 +173,7 @@ def _find_near(lanes: NDArray[np.float32], near: NDArray[np.uint8], states: Any,
 
 @tiny
 def _penalty_against(chain: Chain, edge: Segment, limit: float, book: float, changeable: bool) -> float:
-    """The penalty between an edge and the visible ones, given up past `limit`. They get `book` times theirs."""
+    """An edge's penalty with the visible ones, given up past `limit`. Each gets `book` times its share."""
     _find_near(chain.lanes, chain.near, chain.state, edge)
     vertices, total = chain.vertices, 0.0
     for word in range((chain.state[0].used + 7) >> 3):

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..engines.draft import draft
-from ..geometry.edges import Box
 from ..geometry.graft import closed, uniform, zone_of_box, zone_of_ring
 from ..geometry.outline import Floats, Outline
 from ..options import Device, Engine, Options
@@ -15,15 +14,15 @@ from .anneal import Schedule
 from .conflicts import Conflict, grown
 from .site import Bench, Site, Trial
 
-SKETCH = Schedule(100, 15, 4, 2, 30)
-FINISH = Schedule(300, 8, 0.7, 10, 200)
-FIRM = Schedule(100, 5, 1, 200, 5000)
-SPECK = 0.4  # of the least legal area: a smaller island or hole is always cheaper to drop than to grow
-KERNEL = 1.08  # times the rule
-GRAFT = 0.6
-KEEP = 0.15
+KERNEL = 1.08  # times the rule: just enough for the engine to settle the topology
+_SKETCH = Schedule(sweeps=40, hot=30, cold=6, soft=15, hard=80)
+_FINISH = Schedule(sweeps=400, hot=25, cold=1, soft=50, hard=500)
+_FIRM = Schedule(sweeps=100, hot=15, cold=1, soft=500, hard=5000)
+_SPECK = 0.4  # of the least legal area: a smaller island or hole is always cheaper to drop than to grow
+_GRAFT = 0.6  # rule distances around the conflict that are redrawn
+_CLOSE_SECOND = 0.3  # a runner-up within this share of the changed area is finished too
+_LEFTOVER = 0.2  # squares of the rule distance
 _COMPASS = np.array([(np.cos(a), -np.sin(a)) for a in np.arange(16) * np.pi / 8])
-STATS = {}
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,8 @@ class Settle:
     """The work on one conflict's site.
 
     Attributes:
-        afresh: Start from the target, not from the outline as it stands.
+        drafted: The engine's outline of the whole window. Without it, R redraws the site as it stands.
+        afresh: Also start from the target, not only from the outline as it stands.
         force: How often this place has been stuck. More force tries larger kernels and blunter brushes.
     """
 
@@ -43,77 +43,77 @@ class Settle:
     seed: int = 0
 
     def __call__(self, site: Site) -> Floats | None:
-        bench = Bench(site, 1000 * self.seed)
-        standing = bench.standing()
-        trials = []
-        for name, start in self._starts(bench):
-            if start is None:
-                continue
-            trial = bench.polish(bench.without_rings(start, SPECK), SKETCH)
-            if trial:
-                trials.append((trial, name))
-        trials.sort(key=lambda t: t[0].score)
-        best, won = standing, "standing"
-        for k, (trial, name) in enumerate(trials):
-            if k and best.penalty == 0 and (k > 1 or trial.score > trials[0][0].score + KEEP * bench.changed_area(trials[0][0].edges)):
+        bench = Bench(site, 1000 * self.seed, urgency=8**self.force)
+        starts = {}
+        for start in self._starts(bench):
+            if start is not None:
+                edges = bench.without_rings(start, _SPECK)
+                starts[edges[np.lexsort(edges.T)].tobytes()] = edges
+        sketches = [trial for edges in starts.values() if (trial := bench.polish(edges, _SKETCH))]
+        sketches.sort(key=lambda trial: trial.score)
+        # A leftover gets a small site of its own later, so legality is not worth any price at first.
+        price = _LEFTOVER * site.rules.distance**2 * bench.urgency
+
+        def worth(trial: Trial) -> float:
+            return trial.score + (price if trial.penalty else 0)
+
+        best = standing = bench.standing()
+        margin = _CLOSE_SECOND * bench.changed_area(sketches[0].edges) if len(sketches) > 1 else 0
+        for k, sketch in enumerate(sketches[:3]):
+            if k and not best.penalty and (k > 1 or sketch.score > sketches[0].score + margin):
                 break
-            if k > 2:
-                break
-            trial = finish(bench, trial.edges)
-            if trial and trial.rank < best.rank:
-                best, won = trial, name
-        key = (self.afresh, self.force, won, best.penalty > 0)
-        STATS[key] = STATS.get(key, 0) + 1
+            trial = bench.polish(sketch.edges, _FINISH)
+            firm = bench.polish(trial.edges, _FIRM) if trial and trial.penalty else None
+            best = min(filter(None, (best, trial, firm)), key=worth)
         return None if best is standing else best.edges
 
-    def _starts(self, bench: Bench) -> Iterator[tuple[str, Floats | None]]:
+    def _starts(self, bench: Bench) -> Iterator[Floats | None]:
+        """The changeable edges of each outline to try."""
         site, conflict, rules = bench.site, self.conflict, bench.site.rules
-        origin = site.origin
-        left, bottom, right, top = conflict.box
-        box = (left - origin[0], bottom - origin[1], right - origin[0], top - origin[1])
-        around = zone_of_box(_within(grown(box, (GRAFT + 0.5 * self.force) * rules.distance), site.zone))
+        x, y = site.origin
+        reach = grown(conflict.box, (_GRAFT + 0.5 * self.force) * rules.distance)
+        around = zone_of_ring(np.clip(zone_of_box(reach)[:, :2] - (x, y), site.zone[:2], site.zone[2:]))
         base = site.loose
         if self.drafted is not None:
-            drafted = bench.grafted(base, around, self.drafted.cut((*origin, origin[0] + site.outline.box[2], origin[1] + site.outline.box[3])))
-            yield "draft", drafted
+            box = (x, y, x + site.outline.box[2], y + site.outline.box[3])
+            drafted = bench.grafted(base, around, self.drafted.cut(box))
+            yield drafted
             if self.options.engine is Engine.DIFF and drafted is not None and not self.afresh:
-                return
-        yield "as", base
+                return  # D has settled the topology; the second look may still find a cheaper one
+        yield base
         if len(conflict.chords) and not self.force:
             return
-        if self.afresh:
-            restored = bench.grafted(base, around, site.target)
-            yield "restore", restored
-            base = base if restored is None else restored
+        if self.afresh and (restored := bench.grafted(base, around, site.target)) is not None:
+            yield (base := restored)
         if conflict.small:
-            yield "drop", bench.without_rings(base, 1.0)
-        for name, brush, material in _brushes(conflict, rules, self.force):
-            points = np.clip(brush - origin, site.zone[:2], site.zone[2:])
-            yield name, bench.grafted(base, zone_of_ring(points), uniform(site.outline.box, material))
+            yield bench.without_rings(base, 1.0)
+        for brush, material in _brushes(conflict, rules, self.force):
+            points = np.clip(brush - (x, y), site.zone[:2], site.zone[2:])
+            yield bench.grafted(base, zone_of_ring(points), uniform(site.outline.box, material))
         if self.drafted is None:
             options = replace(self.options, engine=Engine.RULE, device=Device.CPU, jobs=1)
             redrawn = engine_outline(bench.whole(base), rules, KERNEL + 0.25 * self.force, options)[0]
-            yield "redraw", bench.grafted(base, around, redrawn)
+            yield bench.grafted(base, around, redrawn)
 
 
-def finish(bench: Bench, edges: Floats, schedule: Schedule | None = None) -> Trial | None:
-    trial = bench.polish(edges, schedule or FINISH)
-    return bench.polish(trial.edges, FIRM) if trial and trial.penalty else trial
-
-
-def engine_outline(outline: Outline, rules: GridRules, scale: float, options: Options) -> tuple[Outline, float]:
+def engine_outline(
+    outline: Outline, rules: GridRules, scale: float, options: Options
+) -> tuple[Outline, float]:
     """What the engine makes of an outline with kernels of `scale` times the rules, and its residual area."""
     pixel = rules.to_dbu(options.pixel) if options.pixel else min(rules.width, rules.space) / 35
-    made = draft(closed(outline).astype(np.int64), outline.box, scale * rules.width, scale * rules.space, pixel, options)
+    made = draft(
+        closed(outline).astype(np.int64),
+        outline.box,
+        scale * rules.width,
+        scale * rules.space,
+        pixel,
+        options,
+    )
     edges = np.floor(made.edges / rules.grid + 0.5) * rules.grid
     return Outline.of_closed(edges[(edges[:, :2] != edges[:, 2:]).any(axis=1)], outline.box), made.residual
 
 
-def _within(box: Box, limit: Box) -> Box:
-    return max(box[0], limit[0]), max(box[1], limit[1]), min(box[2], limit[2]), min(box[3], limit[3])
-
-
-def _brushes(conflict: Conflict, rules: GridRules, force: int) -> Iterator[tuple[str, Floats, bool]]:
+def _brushes(conflict: Conflict, rules: GridRules, force: int) -> Iterator[tuple[Floats, bool]]:
     """Clockwise outlines to paint over the conflict, each with whether the paint is material."""
     own, other = (rules.width, rules.space) if conflict.material else (rules.space, rules.width)
     x, y, dx, dy, width = conflict.throat
@@ -123,16 +123,16 @@ def _brushes(conflict: Conflict, rules: GridRules, force: int) -> Iterator[tuple
         return corners @ ((dx, dy), (-dy, dx)) + (x, y)
 
     if width < (own if force else 0.85 * own):
-        yield "cut", rectangle(other, width + 0.6 * own), not conflict.material  # cut the neck, or bridge the gap
+        yield rectangle(other, width + 0.6 * own), not conflict.material  # cut the neck, or bridge the gap
         lengths = np.hypot(*(conflict.spans[:, 2:] - conflict.spans[:, :2]).T)
         thin = conflict.spans[lengths < 0.55 * own]
-        for name, spans in (("thin", thin), ("all", conflict.spans)):
+        for spans in (thin, conflict.spans):
             if len(spans):
                 points = spans.reshape(-1, 2)
                 hull = points[np.argmax(points @ _COMPASS.T, axis=0)] + 0.03 * own * _COMPASS
-                yield name, hull, not conflict.material
+                yield hull, not conflict.material
     if force or conflict.small:
         least = np.sqrt(rules.min_area if conflict.material else rules.min_hole_area) if conflict.small else 0
         side = max(least, (0.75 + 0.4 * force) * rules.distance)
-        yield "grow", rectangle(side, side), conflict.material
-        yield "blot", rectangle(side, side), not conflict.material
+        yield rectangle(side, side), conflict.material
+        yield rectangle(side, side), not conflict.material

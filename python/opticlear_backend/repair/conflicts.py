@@ -14,7 +14,8 @@ from ..rules import GridRules
 from .fused import fused
 from .pairs import SPACE, WIDTH, foot, segment, violating_pairs
 
-_LONGEST = 3.5  # rule distances; a longer conflict is cut into pieces
+_MOST_EDGES = 400  # a conflict with more is cut into pieces, as a site's cost grows with the square of this
+_PIECE = 7  # rule distances
 
 
 @dataclass(frozen=True)
@@ -73,14 +74,17 @@ def fused_conflicts(edges: Floats, rules: GridRules, ignored: Floats) -> list[Co
     return conflicts
 
 
-def _grouped(edges: Floats, following: Indices, pairs: Floats, rules: GridRules, ignored: Floats) -> list[Conflict]:
+def _grouped(
+    edges: Floats, following: Indices, pairs: Floats, rules: GridRules, ignored: Floats
+) -> list[Conflict]:
     pairs = pairs[~_within(pairs[:, 4:].copy(), ignored)]
     groups = _groups(pairs, following)
     spans = _spans(edges, pairs, float(rules.width), float(rules.space))
     order = np.argsort(groups, kind="stable")
     conflicts = []
     for members in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1) if len(order) else []:
-        for piece in _pieces(members, pairs[members, 4:], _LONGEST * rules.distance):
+        crowded = len(members) > _MOST_EDGES and len(np.unique(pairs[members, :2])) > _MOST_EDGES
+        for piece in _pieces(members, pairs[members, 4:], _PIECE * rules.distance) if crowded else [members]:
             first, second, kind, missing, x, y = pairs[piece[np.argmax(pairs[piece, 3])]].tolist()
             dx, dy = _direction(edges[int(first)]) - _direction(edges[int(second)]) + (1e-6, 0)
             length = float(np.hypot(dx, dy))
@@ -98,8 +102,6 @@ def _direction(edge: Floats) -> Floats:
 def _pieces(members: Indices, places: Floats, longest: float) -> list[Indices]:
     low, size = places.min(axis=0), np.ptp(places, axis=0) + 1e-6
     counts = np.ceil(size / longest)
-    if counts.max() == 1:
-        return [members]
     cells = np.floor((places - low) / size * counts) @ (counts[1], 1)
     return [members[cells == cell] for cell in np.unique(cells)]
 
@@ -159,7 +161,7 @@ def _groups(pairs: Floats, following: Indices) -> Indices:
 
 @kernel
 def _spans(edges: Floats, pairs: Floats, width: float, space: float) -> Floats:
-    """For each pair, the line from each end to the other edge. A line that is long enough shrinks to the place."""
+    """For each pair, the line from each end to the other edge. One of legal length shrinks to a point."""
     spans = np.empty((len(pairs), 4, 4))
     for k in range(len(pairs)):
         limit = (width if pairs[k, 2] == WIDTH else space) + 1

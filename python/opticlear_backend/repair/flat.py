@@ -18,9 +18,13 @@ _NO_LIMITS = Limits()
 
 
 def legalize_region(
-    source: db.Region, rules: GridRules, options: Options, limits: Limits = _NO_LIMITS, progress: Progress = silent
+    source: db.Region,
+    rules: GridRules,
+    options: Options,
+    limits: Limits = _NO_LIMITS,
+    progress: Progress = silent,
 ) -> Outcome:
-    """The legal layout nearest to `source`, as far as the limits allow. Only a check can say that it is clean."""
+    """The legal layout nearest to `source`, as far as the limits allow. Only a check can call it clean."""
     source = clean_outline(source)
     if source.is_empty():
         return Outcome(source)
@@ -56,7 +60,9 @@ def _local(
         progress("symmetry", 0, 0)
         keep = held.limits.keep
         if limits.within is not None:
-            keep = (keep + (db.Region(source.bbox().enlarged(9 * rules.distance)) - db.Region(limits.within))).merged()
+            keep = (
+                keep + (db.Region(source.bbox().enlarged(9 * rules.distance)) - db.Region(limits.within))
+            ).merged()
         folded = symmetrize(edges_of(held.source), edges, rules, edges_of(keep), held.maps, options)
         region = None if folded is None else region_of(folded)
         # A layout that cannot be taped out is worse than a lopsided one. The summary names what was held.
@@ -66,7 +72,9 @@ def _local(
     return replace(outcome, symmetry=names_of(held.maps))
 
 
-def _published(source: db.Region, rules: GridRules, options: Options, limits: Limits, progress: Progress) -> Outcome:
+def _published(
+    source: db.Region, rules: GridRules, options: Options, limits: Limits, progress: Progress
+) -> Outcome:
     from ..paper import paper_outline
 
     drafted = paper_outline(source, rules, options, progress)

@@ -65,7 +65,7 @@ class Ground:
         self.locked = edges[~inside(edges, setting.free) | kept(edges, setting.keep)]
 
     def run(self, tasks: Sequence[Task], pool: Executor) -> None:
-        """Run the tasks in waves of sites that cannot affect each other, so threads never change the result."""
+        """Run the tasks in waves of sites that cannot affect each other, so threads change nothing."""
         waiting = list(tasks)
         while waiting:
             claims = self._marked([task.claim for task in waiting], IGNORE)
@@ -84,9 +84,11 @@ class Ground:
                         room = np.array([grown(extent, self.setting.rules.distance + 1)], float)
                         taken = np.concatenate([taken, images(room, self.setting.maps)])
                         own = self._marked([task.strict], STRICT), self._marked([task.claim], COUNT)
-                        site = self._site(zone, extent, maps, np.concatenate([*own, claims]))
+                        site = self._site(zone, task.zone, extent, maps, np.concatenate([*own, claims]))
                         wave.append((site, pool.submit(task.work, site)))
-                self._replace([(site, edges) for site, future in wave if (edges := future.result()) is not None])
+                self._replace(
+                    [(site, edges) for site, future in wave if (edges := future.result()) is not None]
+                )
             finally:
                 for _, future in wave:
                     future.cancel()
@@ -121,19 +123,21 @@ class Ground:
             zone = widened
         return None
 
-    def _site(self, zone: Box, extent: Box, maps: Floats, marked: Floats) -> Site:
+    def _site(self, zone: Box, focus: Box, extent: Box, maps: Floats, marked: Floats) -> Site:
         setting, rules = self.setting, self.setting.rules
         left, bottom, right, top = grown(extent, rules.distance + 2)
         x, y = left - left % rules.grid, bottom - bottom % rules.grid
         box = (x, y, right, top)
-        zone = (zone[0] - x, zone[1] - y, zone[2] - x, zone[3] - y)
+        zone, focus = ((b[0] - x, b[1] - y, b[2] - x, b[3] - y) for b in (zone, focus))
         outline = self.outline.cut(box)
         fixed = ~touches(outline.edges, *map(float, zone)) | shared(outline.edges + (x, y, x, y), self.locked)
-        marked = np.concatenate([np.column_stack([setting.ignored, np.full(len(setting.ignored), IGNORE)]), marked])
+        marked = np.concatenate(
+            [np.column_stack([setting.ignored, np.full(len(setting.ignored), IGNORE)]), marked]
+        )
         marked = marked[touches(marked, *map(float, box))] - (x, y, x, y, 0)
         maps = np.hstack([maps[:, :4], maps[:, 4:] + maps[:, :4].reshape(-1, 2, 2) @ (x, y) - (x, y)])
         target, keep = setting.target.cut(box), setting.keep.cut(box)
-        return Site(rules, (x, y), outline, outline.edges[fixed], target, keep, zone, marked, maps)
+        return Site(rules, (x, y), outline, outline.edges[fixed], target, keep, zone, focus, marked, maps)
 
     def _replace(self, results: Sequence[tuple[Site, Floats]]) -> None:
         """Put the new changeable edges of some sites, and their images, in place of the old."""

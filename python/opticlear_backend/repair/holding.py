@@ -7,20 +7,25 @@ import numpy as np
 
 from ..errors import InputError
 from ..geometry.edges import Boxes, edges_of, region_of
+from ..geometry.links import shared
 from ..geometry.outline import Floats
 from ..limits import Limits
 from ..options import Symmetry
 from ..rules import GridRules
 from .ports import port_areas
-from .symmetry import fold, group_of, held, images, mapped_box, on_grid
+from .symmetry import folds, group_of, group_within, held, holds_for, images, mapped, mapped_box, on_grid
+
+_ROUNDED = 0.05  # the share of the edges that rounding may have left without an image
 
 
 @dataclass(frozen=True)
 class Holding:
-    """Attributes:
-    source: The source, made symmetric if a symmetry was asked for that it lacks.
-    limits: With the ports among the kept areas.
-    maps: The symmetries to hold.
+    """What to hold.
+
+    Attributes:
+        source: The source, made exactly symmetric where it must be.
+        limits: With the ports among the kept areas.
+        maps: The symmetries to hold.
     """
 
     source: db.Region
@@ -37,16 +42,20 @@ def holding(source: db.Region, marks: Boxes, rules: GridRules, symmetry: Symmetr
         within = (limits.within.left, limits.within.bottom, limits.within.right, limits.within.top)
         maps = maps[[mapped_box(within, row) == within for row in maps]]
     keep = (limits.keep + port_areas(source, limits.pins, marks, rules)).merged()
-    edges = edges_of(source).astype(float)
     if symmetry is Symmetry.AUTO:
-        maps = held(maps, (edges, edges))
+        source, maps = _detected(source, maps, rules, keep)
     elif len(maps) < len(wanted):
         raise InputError(
             f"The symmetry '{symmetry.value}' does not fit the grid or the region. Centre the region on the "
             "layer's bounding box and that box on the grid, or choose the symmetry 'auto' or 'none'."
         )
-    elif len(held(maps, (edges, edges))) < len(maps):
-        source = _folded(source, edges, maps, rules, symmetry, keep)
+    elif (folded := _folded(source, maps, rules, keep)) is not None:
+        source = folded
+    else:
+        raise InputError(
+            f"The layout cannot be given the symmetry '{symmetry.value}' without moving a port or a kept "
+            "area. Choose a symmetry that they have, or 'auto'."
+        )
     if len(maps) > 1 and not keep.is_empty():
         outline = edges_of(keep).astype(float)
         mirrored = region_of(images(outline, maps).astype(np.int64))
@@ -59,16 +68,31 @@ def holding(source: db.Region, marks: Boxes, rules: GridRules, symmetry: Symmetr
     return Holding(source, replace(limits, keep=keep), maps)
 
 
-def _folded(
-    source: db.Region, edges: Floats, maps: Floats, rules: GridRules, symmetry: Symmetry, keep: db.Region
-) -> db.Region:
-    """The symmetric layout nearest to the source that leaves the kept area alone."""
-    attempts = (fold(np.empty((0, 4)), edges, maps, rules.grid, turn) for turn in range(len(maps)))
-    regions = [region_of(folded.astype(np.int64)) for folded in attempts if folded is not None]
+def _detected(source: db.Region, maps: Floats, rules: GridRules, keep: db.Region) -> tuple[db.Region, Floats]:
+    """The source's symmetries among `maps`, and the source without the rounding that spoils them."""
+    edges = edges_of(source).astype(float)
+    exact = held(maps, (edges, edges))
+    near = group_within(maps[[_nearly_holds(edges, row) for row in maps]])
+    folded = _folded(source, near, rules, keep) if len(near) > len(exact) else None
+    return (source, exact) if folded is None else (folded, near)
+
+
+def _nearly_holds(edges: Floats, row: Floats) -> bool:
+    """Cutting holes for GDS and merging shapes round a few vertices, differently on either side."""
+    image = mapped(edges, row)
+    odd = image[~shared(image, edges)]
+    if len(odd) > _ROUNDED * len(edges):
+        return False
+    # The two outlines differ by closed slivers: the image's odd edges, and the source's run backwards.
+    slivers = np.vstack([odd, edges[~shared(edges, image)][:, [2, 3, 0, 1]]]).astype(np.int64)
+    return all(region_of(part).sized(-1).is_empty() for part in (slivers, slivers[:, [2, 3, 0, 1]]))
+
+
+def _folded(source: db.Region, maps: Floats, rules: GridRules, keep: db.Region) -> db.Region | None:
+    """The symmetric layout nearest to the source that leaves the kept area alone, if there is one."""
+    edges = edges_of(source).astype(float)
+    if holds_for(edges, maps):
+        return source
+    regions = [region_of(each.astype(np.int64)) for each in folds(np.empty((0, 4)), edges, maps, rules.grid)]
     regions = [region for region in regions if ((region ^ source) & keep).is_empty()]
-    if not regions:
-        raise InputError(
-            f"The layout cannot be given the symmetry '{symmetry.value}' without moving a port or a kept area. "
-            "Choose a symmetry that they have, or 'auto'."
-        )
-    return min(regions, key=lambda region: (region ^ source).area())
+    return min(regions, key=lambda region: (region ^ source).area(), default=None)

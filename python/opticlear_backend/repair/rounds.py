@@ -16,11 +16,9 @@ from .ground import Ground, Setting, Task, inside, kept
 from .subdivide import rejoin, subdivide, with_pieces
 from .symmetry import images
 
-ZONE = 1.1  # rule distances around a conflict in which vertices may move
+_ZONE = 0.9  # rule distances around a conflict in which vertices may move
 _WIDER = 0.6  # rule distances more for each step of force
 _RETRIES = 10
-PASSES = 1
-LOG = []
 
 
 class Rounds:
@@ -42,34 +40,47 @@ class Rounds:
         with self._ground(near) as ground:
             rules, ignored = self.setting.rules, self.setting.ignored
             conflicts = self._distinct(find_conflicts(ground.outline.edges, rules, ignored))
-            ground.run([self._task(Settle(conflict, self.options, drafted)) for conflict in conflicts], self.pool)
+            ground.run(
+                [self._task(Settle(conflict, self.options, drafted)) for conflict in conflicts], self.pool
+            )
             left = self._distinct(find_conflicts(ground.outline.edges, rules, ignored))
             ground.run([self._task(Settle(conflict, self.options, seed=1)) for conflict in left], self.pool)
-            for k in range(PASSES):
-                again = [Settle(conflict, self.options, drafted, afresh=True, seed=2 + k) for conflict in conflicts]
-                ground.run([replace(self._task(work), claim=None) for work in again], self.pool)
+            again = [Settle(conflict, self.options, drafted, afresh=True, seed=2) for conflict in conflicts]
+            ground.run([replace(self._task(work), claim=None) for work in again], self.pool)
 
     def mend(self, force: int = 0, suspects: Iterable[Conflict] = ()) -> bool:
         """Retry what is left, with more force where it stays stuck. Returns whether nothing is left."""
         tried = np.empty((0, 4))
         for attempt in range(_RETRIES):
-            left = self._distinct([*self.conflicts(), *(() if attempt else suspects)])
+            found = [*self.conflicts(), *(() if attempt else suspects)]
+            left = self._distinct([conflict for conflict in found if self._reachable(conflict)])
             if not left:
-                return True
-            LOG.append((attempt, len(left), sum(len(c.chords) > 0 for c in left)))
+                return not found
             tasks = []
             for conflict in left:
                 stuck = min(attempt, int(touches(tried, *map(float, conflict.box)).sum()))
-                work = Settle(conflict, self.options, force=min(4, force + stuck // 2), seed=10 + attempt)
+                work = Settle(
+                    conflict, self.options, force=min(4, force + (stuck + 1) // 2), seed=10 + attempt
+                )
                 tasks.append(replace(self._task(work), strict=grown(conflict.box, 2)))
             tried = np.concatenate([tried, images(np.array([c.box for c in left], float), self.setting.maps)])
-            with self._ground(np.array([grown(task.zone, self.setting.rules.distance) for task in tasks], float)) as ground:
+            with self._ground(
+                np.array([grown(task.zone, self.setting.rules.distance) for task in tasks], float)
+            ) as ground:
                 ground.run(tasks, self.pool)
         return not self.conflicts()
 
+    def _reachable(self, conflict: Conflict) -> bool:
+        """A conflict at the rim gets a window of its own later, and one in the kept area has no cure."""
+        setting = self.setting
+        if not inside(np.tile(conflict.places, 2), grown(setting.free, -setting.rules.distance / 2)).any():
+            return False
+        ends = conflict.spans.reshape(-1, 2)
+        return not (len(setting.keep.edges) and kept(np.tile(ends, 2), setting.keep).all())
+
     def _task(self, work: Settle) -> Task:
         distance = self.setting.rules.distance
-        zone = grown(work.conflict.box, (ZONE + _WIDER * work.force) * distance)
+        zone = grown(work.conflict.box, (_ZONE + _WIDER * work.force) * distance)
         return Task(zone, work, grown(bounds(work.conflict.places), 0.2 * distance))
 
     def _distinct(self, conflicts: list[Conflict]) -> list[Conflict]:
@@ -94,7 +105,9 @@ class Rounds:
         families = subdivide(edges, near, kept(edges, setting.keep), setting.rules, setting.maps)
         # The target gets the same cuts, so that an untouched piece counts as one of its own edges.
         target = setting.target.with_edges(with_pieces(setting.target.edges, families))
-        ground = Ground(outline.with_edges(with_pieces(outline.edges, families)), replace(setting, target=target))
+        ground = Ground(
+            outline.with_edges(with_pieces(outline.edges, families)), replace(setting, target=target)
+        )
         yield ground
         self.outline = outline.with_edges(rejoin(ground.outline.edges, families))
 

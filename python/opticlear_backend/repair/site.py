@@ -17,22 +17,18 @@ from .symmetry import fold, holds_for
 
 _TUNED_RULE = 70  # costs and steps are stated for this rule, and scale with the one in use
 PERIMETER = 0.4  # nm² per nm of outline: enough that a sawtooth never pays
-FEE = 4.0  # nm² per edge that the target does not have
+FEE = 3.0  # nm² per edge that the target does not have
 _FAULT = 60.0  # nm² per nm of violation, when trials are compared
+_CROSSED = 1000  # nm of violation that a crossing counts as then
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One outline of a site: its changeable edges, their cost, and their penalty (0 if legal)."""
+    """An outline's changeable edges, their penalty (0 if legal), and their cost with that priced in."""
 
     edges: Floats
-    cost: float
     penalty: float
     score: float
-
-    @property
-    def rank(self) -> tuple[bool, float]:
-        return self.penalty > 0, self.score
 
 
 @dataclass(frozen=True)
@@ -46,8 +42,9 @@ class Site:
         target: The outline to stay close to.
         keep: The area in which nothing may change.
         zone: The box in which vertices may move.
+        focus: The part of the zone to work on. The rest only follows by symmetry.
         marked: See `Chain.marked`.
-        maps: The symmetries to hold. See `anneal`.
+        maps: The symmetries to hold.
     """
 
     rules: GridRules
@@ -57,6 +54,7 @@ class Site:
     target: Outline
     keep: Outline
     zone: Box
+    focus: Box
     marked: Floats
     maps: Floats
 
@@ -69,9 +67,9 @@ class Site:
 class Bench:
     """Polishes and compares outlines of one site."""
 
-    def __init__(self, site: Site, seed: int = 0) -> None:
-        self.site = site
-        self.seed = seed
+    def __init__(self, site: Site, seed: int = 0, urgency: float = 1.0) -> None:
+        """`urgency` multiplies the price of a violation in a trial's score."""
+        self.site, self.seed, self.urgency = site, seed, urgency
         self.unit = min(site.rules.width, site.rules.space) / _TUNED_RULE
         self.pitch = float(round(self.unit)) if self.unit > 0.5 else 1 / round(1 / self.unit)
         self.rows = site.target.rows(self.pitch)[0]
@@ -91,21 +89,31 @@ class Bench:
         edges = graft(self.whole(loose), zone, inner, self.site.rules.grid)
         if not shared(self.site.fixed, edges).all():
             return None
-        return fold(loose, edges[~shared(edges, self.site.fixed)], self.site.maps, self.site.rules.grid)
+        return fold(
+            loose,
+            edges[~shared(edges, self.site.fixed)],
+            self.site.maps,
+            self.site.rules.grid,
+            zone[:, :2].mean(axis=0),
+        )
 
     def without_rings(self, loose: Floats, share: float) -> Floats:
         """Drop the islands and holes that have less than `share` of the least legal area."""
         rules = self.site.rules
         ring, areas = rings(loose, successors(loose))
-        least = np.where(areas > 0, max(rules.width**2, rules.min_area), max(rules.space**2, rules.min_hole_area))
+        least = np.where(
+            areas > 0, max(rules.width**2, rules.min_area), max(rules.space**2, rules.min_hole_area)
+        )
         return loose[~np.append(np.abs(areas) < share * least, False)[ring]]
 
     def polish(self, loose: Floats, schedule: Schedule) -> Trial | None:
         """Anneal the changeable edges. None if the outcome overlaps itself or breaks a limit."""
         chain = self._chain(loose)
-        anneal(chain, schedule, self.site.maps)
+        anneal(chain, schedule, self.site.maps, self.site.focus)
         edges = unload(chain)
-        sound = self.whole(edges).rows(self.pitch)[1] and self._keeps(edges) and holds_for(edges, self.site.maps)
+        sound = (
+            self.whole(edges).rows(self.pitch)[1] and self._keeps(edges) and holds_for(edges, self.site.maps)
+        )
         if not sound:
             return None
         return self._trial(chain, edges)
@@ -116,8 +124,8 @@ class Bench:
 
     def _trial(self, chain: Chain, edges: Floats) -> Trial:
         cost, penalty = float(chain.state["cost"][0]), float(chain.state["penalty"][0])
-        fault = min(penalty, CROSSING / 100 + penalty % CROSSING)
-        return Trial(edges, cost, penalty, cost + _FAULT * self.unit**2 * fault / STEPS)
+        fault = penalty % CROSSING + _CROSSED * STEPS * (penalty // CROSSING)
+        return Trial(edges, penalty, cost + self.urgency * _FAULT * self.unit**2 * fault / STEPS)
 
     def _keeps(self, loose: Floats) -> bool:
         keep = self.site.keep

@@ -70,7 +70,9 @@ def _with_symmetry(outline: Outline, setting: Setting) -> Setting:
     if not len(involved):
         return setting
     seen = tuple(map(float, grown(setting.free, rules.distance + 1)))
-    parts = [(every[touches(every, *seen)], every) for every in (edges, setting.target.edges, setting.keep.edges)]
+    parts = [
+        (every[touches(every, *seen)], every) for every in (edges, setting.target.edges, setting.keep.edges)
+    ]
     maps = held(on_grid(group_of(Symmetry.AUTO, bounds(involved.reshape(-1, 2))), rules.grid), *parts)
     boxes = np.array([mapped_box(setting.free, row) for row in maps])
     free: Box = (*boxes[:, :2].max(axis=0).tolist(), *boxes[:, 2:].min(axis=0).tolist())

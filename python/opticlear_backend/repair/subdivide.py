@@ -13,13 +13,17 @@ from .symmetry import mapped
 _FINE = 0.2  # an edge that touches a kept area is cut this much finer, so that little of it is locked
 
 
-def subdivide(edges: Floats, near: Floats, exact: NDArray[np.bool_], rules: GridRules, maps: Floats) -> list[Floats]:
+def subdivide(
+    edges: Floats, near: Floats, exact: NDArray[np.bool_], rules: GridRules, maps: Floats
+) -> list[Floats]:
     """The pieces, about one rule long where they touch the `near` boxes, of each edge that needs cutting.
 
     Cuts fall on the grid points closest to the edge; an `exact` edge is cut only at points right on it.
     Edges that are images of each other are cut alike.
     """
-    long = np.flatnonzero(np.hypot(*(edges[:, 2:] - edges[:, :2]).T) > 1.5 * np.where(exact, _FINE, 1) * rules.distance)
+    long = np.flatnonzero(
+        np.hypot(*(edges[:, 2:] - edges[:, :2]).T) > 1.5 * np.where(exact, _FINE, 1) * rules.distance
+    )
     families: dict[tuple[float, ...], Floats | None] = dict.fromkeys(map(tuple, edges[long].tolist()))
     for i in long.tolist():
         x1, y1, x2, y2 = key = tuple(edges[i].tolist())
@@ -51,7 +55,9 @@ def _cuts(edge: Floats, boxes: Floats, exact: bool, rules: GridRules) -> Floats:
     count = round(length / (rules.distance * (_FINE if exact else 1)))
     shares = np.arange(1, count) / count
     x, y = (start + shares[:, None] * step).T[:, :, None]
-    shares = shares[((boxes[:, 0] <= x) & (x <= boxes[:, 2]) & (boxes[:, 1] <= y) & (y <= boxes[:, 3])).any(axis=1)]
+    shares = shares[
+        ((boxes[:, 0] <= x) & (x <= boxes[:, 2]) & (boxes[:, 1] <= y) & (y <= boxes[:, 3])).any(axis=1)
+    ]
     slides = np.arange(-16, 17)
     slides = slides[np.argsort(np.abs(slides), kind="stable")] / (64 * count)
     points = np.floor((start + (shares[:, None] + slides)[..., None] * step) / rules.grid + 0.5) * rules.grid

@@ -4,6 +4,7 @@ A group is an array of maps `xx, xy, yx, yy, dx, dy`, the identity first.
 """
 
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -75,28 +76,54 @@ def holds_for(edges: Floats, maps: Floats) -> bool:
 
 def held(maps: Floats, *outlines: tuple[Floats, Floats]) -> Floats:
     """The group of those maps that take the first edges of each pair into the second."""
-    found = maps[[all(shared(mapped(some, row), every).all() for some, every in outlines) for row in maps]]
+    return group_within(
+        maps[[all(shared(mapped(some, row), every).all() for some, every in outlines) for row in maps]]
+    )
+
+
+def group_within(found: Floats) -> Floats:
+    """The maps if they form a group, and otherwise the identity alone."""
     matrices = {tuple(row) for row in found[:, :4].tolist()}
     squares = found[:, :4].reshape(-1, 2, 2)
     is_group = all(tuple((a @ b).ravel().tolist()) in matrices for a in squares for b in squares)
     return found if is_group else IDENTITY
 
 
-def fold(before: Floats, after: Floats, maps: Floats, grid: int, turn: int = 0) -> Floats | None:
-    """Make `after` symmetric by copying one wedge of it into the others. `turn` picks the wedge.
+def _centre(maps: Floats) -> Floats:
+    """The images of the origin surround the centre, or straddle the one mirror axis."""
+    return maps[:, 4:].mean(axis=0)
+
+
+def folds(before: Floats, after: Floats, maps: Floats, grid: int) -> Iterator[Floats]:
+    """The result of `fold` for each wedge whose copies join up."""
+    for row in maps:
+        folded = fold(before, after, maps, grid, _centre(maps) + row[:4].reshape(2, 2) @ (2.0, 1.0))
+        if folded is not None:
+            yield folded
+
+
+def fold(before: Floats, after: Floats, maps: Floats, grid: int, spot: Floats) -> Floats | None:
+    """Make `after` symmetric by copying the wedge around `spot` into the others.
 
     `before` is symmetric and has the same loose ends as `after`. Edges whose images are all there already
     stay whole. Returns None if the copies do not join up.
     """
     if len(maps) == 1:
         return after
-    stable = np.logical_and.reduce([shared(mapped(after, row), after) for row in maps])
-    centre = maps[:, 4:].mean(axis=0)  # the origin's images surround the centre, or straddle the one axis
-    axes = [k for k in range(8) if any(mirrors(row) and (row[:4].reshape(2, 2) @ _RAYS[k] == _RAYS[k]).all() for row in maps)]
+    stable = np.logical_and.reduce([shared(after, mapped(after, row)) for row in maps])
+    centre = _centre(maps)
+    axes = [
+        k
+        for k in range(8)
+        if any(mirrors(row) and (row[:4].reshape(2, 2) @ _RAYS[k] == _RAYS[k]).all() for row in maps)
+    ]
     step = 8 // len(maps)
-    first = axes[turn % len(axes)] if axes else turn % 8
+    heading = np.arctan2(spot[1] - centre[1], spot[0] - centre[0])
+    first = max(axes or range(8), key=lambda k: np.cos((k + step / 2) * np.pi / 4 - heading))
     rays = _RAYS[(first + step * np.arange(len(maps))) % 8]
-    wedge = _clipped(after[~stable], centre, np.array([(-rays[0, 1], rays[0, 0]), (rays[1, 1], -rays[1, 0])]), grid)
+    wedge = _clipped(
+        after[~stable], centre, np.array([(-rays[0, 1], rays[0, 0]), (rays[1, 1], -rays[1, 0])]), grid
+    )
     edges = np.concatenate([after[stable], images(wedge, maps)])
     loose = Counter(map(tuple, np.concatenate([edges[:, 2:], before[:, :2]]).tolist()))
     loose.subtract(map(tuple, np.concatenate([edges[:, :2], before[:, 2:]]).tolist()))

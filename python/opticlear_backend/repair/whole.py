@@ -1,6 +1,7 @@
 """Work on a whole closed outline at once, where windows cannot see enough."""
 
 from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from ..rules import GridRules
 from .conflicts import bounds, grown
 from .ground import Setting
 from .rounds import Rounds
-from .symmetry import fold, images
+from .symmetry import folds, images
+
+_WEDGES = 3  # to try
 
 
 def mend(
@@ -21,7 +24,9 @@ def mend(
     if not len(edges):
         return edges, True
     free = grown(bounds(images(edges, maps).reshape(-1, 2)), 3 * rules.distance)
-    outline, aim, kept = (Outline.of_closed(e, grown(free, 2 * rules.distance)) for e in (edges, target, keep))
+    outline, aim, kept = (
+        Outline.of_closed(e, grown(free, 2 * rules.distance)) for e in (edges, target, keep)
+    )
     with ThreadPoolExecutor(options.workers) as pool:
         rounds = Rounds(outline, Setting(rules, aim, kept, free, np.empty((0, 4)), maps), options, pool)
         clean = rounds.mend()
@@ -33,11 +38,9 @@ def symmetrize(
 ) -> Edges | None:
     """Copy one wedge of a repair into the others and mend the seams. None if no wedge's copies join up."""
     first = None
-    for turn in range(min(4, len(maps))):
-        folded = fold(source.astype(float), result.astype(float), maps, rules.grid, turn)
-        if folded is not None:
-            mended, clean = mend(folded.astype(np.int64), source, rules, keep, maps, options)
-            if clean:
-                return mended
-            first = mended if first is None else first
+    for folded in islice(folds(source.astype(float), result.astype(float), maps, rules.grid), _WEDGES):
+        mended, clean = mend(folded.astype(np.int64), source, rules, keep, maps, options)
+        if clean:
+            return mended
+        first = mended if first is None else first
     return first

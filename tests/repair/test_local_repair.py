@@ -1,0 +1,116 @@
+"""What local repair promises: clean, least changed, local, smooth and repeatable."""
+
+import klayout.db as db
+import numpy as np
+import pytest
+from layouts import example, free_form, raw_violations
+from opticlear_backend import Rules
+from opticlear_backend.geometry.edges import rings_of
+from repairs import boxes, repaired, vertices
+
+
+@pytest.fixture(scope="module")
+def bend():
+    source = example("bend").merged()
+    return source, repaired(source)
+
+
+def test_a_device_changes_little_and_only_near_its_violations(bend):
+    source, result = bend
+    pairs = source.width_check(70, False, db.Metrics.Euclidian, 80) + source.space_check(
+        70, False, db.Metrics.Euclidian, 80
+    )
+    near = pairs.polygons(1).extents(210).merged()
+    changed = source ^ result
+    assert 0 < changed.area() < 30_000  # the published flow changes about 200,000
+    assert (changed - near).area() <= 0.01 * changed.area()
+    far = {p for p in vertices(source) if not any(polygon.inside(db.Point(*p)) for polygon in near.each())}
+    assert len(far) > 1000
+    assert far <= vertices(result)
+    assert len(vertices(result)) <= 1.1 * len(vertices(source))
+
+
+def test_outlines_stay_smooth(bend):
+    def turning(region):
+        steps = [np.diff(ring, axis=0, append=ring[:2]) @ (1, 1j) for ring in rings_of(region)]
+        return sum(np.abs(np.angle(step[1:] / step[:-1])).sum() for step in steps)
+
+    source, result = bend
+    assert result.perimeter() < 1.005 * source.perimeter()
+    assert turning(result) < 1.1 * turning(source)
+
+
+def test_a_result_comes_back_identical(bend):
+    assert vertices(repaired(bend[1])) == vertices(bend[1])
+
+
+def test_jobs_do_not_change_the_result():
+    source = free_form(1)
+    assert vertices(repaired(source, jobs=1)) == vertices(repaired(source, jobs=3))
+
+
+@pytest.mark.parametrize(("seed", "feature"), list(enumerate([30, 35, 40, 40, 50, 60])))
+def test_random_layouts_end_clean(seed, feature):
+    source = free_form(seed, 900, feature)
+    assert raw_violations(source) > 0
+    assert (repaired(source) ^ source).area() < 0.2 * source.area()
+
+
+@pytest.mark.parametrize(
+    "rules", [Rules(120, 40), Rules(40, 110), Rules(70, 70, angle=90), Rules(70, 70, angle=60)]
+)
+def test_random_layouts_end_clean_under_other_rules(rules):
+    repaired(free_form(7, 700, 45), rules)
+
+
+@pytest.mark.parametrize("dbu", [0.0001, 0.005])
+def test_the_database_unit_does_not_matter(dbu):
+    source = free_form(2, 700, 45)
+    scaled = source.transformed(db.ICplxTrans(0.001 / dbu))
+    changed = (repaired(scaled, dbu=dbu) ^ scaled).area() * (dbu * 1000) ** 2
+    assert changed == pytest.approx((repaired(source) ^ source).area(), rel=0.35)
+
+
+PADS = [(0, 0, 400, 400), (700, 0, 1100, 400)]
+
+
+@pytest.mark.parametrize(
+    ("source", "polygons", "holes", "least"),
+    [
+        pytest.param(boxes(PADS[0], (900, 0, 930, 30)), 1, 0, 900, id="delete an island"),
+        pytest.param(boxes(PADS[0], (900, 0, 964, 64)), 2, 0, 804, id="grow an island"),
+        pytest.param(boxes(PADS[0]) - boxes((190, 190, 210, 210)), 1, 0, 400, id="fill a hole"),
+        pytest.param(boxes(PADS[0]) - boxes((170, 170, 234, 234)), 1, 1, 804, id="grow a hole"),
+        pytest.param(boxes(*PADS, (400, 195, 700, 205)), 2, 0, 3000, id="cut a neck"),
+        pytest.param(boxes(*PADS, (400, 170, 700, 230)), 1, 0, 3000, id="widen a neck"),
+        pytest.param(boxes(PADS[0], (410, 0, 800, 400)), 1, 0, 4000, id="fill a gap"),
+        pytest.param(boxes(PADS[0], (460, 0, 800, 400)), 2, 0, 4000, id="open a gap"),
+        pytest.param(boxes((0, 0, 3000, 300), (0, 360, 3000, 660)), 2, 0, 30_000, id="open a long slot"),
+    ],
+)
+def test_the_cheaper_topology_wins(source, polygons, holes, least):
+    result = repaired(source).merged()
+    assert (result.count(), sum(polygon.holes() for polygon in result.each())) == (polygons, holes)
+    assert (result ^ source).area() <= 1.15 * least
+
+
+def test_width_and_space_each_have_their_own_value():
+    bar, gap = boxes((0, 0, 50, 500)), boxes((0, 0, 300, 300), (350, 0, 650, 300))
+    assert (repaired(bar, Rules(40, 100)) ^ bar).is_empty()
+    assert (repaired(gap, Rules(100, 40)) ^ gap).is_empty()
+    assert repaired(bar, Rules(60, 100)).area() == pytest.approx(60 * 500, rel=0.02)
+
+
+def test_small_islands_and_holes_are_grown_or_dropped():
+    islands = boxes((900, 0, 975, 75), (1400, 0, 1540, 130))
+    source = islands + boxes((0, 0, 700, 400)) - boxes((100, 150, 175, 225), (400, 130, 540, 260))
+    result = repaired(source, Rules(70, 70, min_area=20_000, min_hole_area=20_000))
+    for shapes in (result.with_area(0, 100_000, False), result.holes()):
+        assert [20_000 <= polygon.area() < 20_500 for polygon in shapes.each()] == [True]
+
+
+def test_new_vertices_lie_on_the_grid():
+    source = free_form(4, 800, 45)
+    created = vertices(repaired(source, Rules(70, 70, grid=5))) - vertices(source)
+    assert len(created) > 10
+    assert all(x % 5 == 0 and y % 5 == 0 for x, y in created)
