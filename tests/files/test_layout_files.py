@@ -249,7 +249,8 @@ def test_the_size_limit_holds_for_the_unpacked_file(monkeypatch):
         read_layout("in.gds.gz")
 
 
-def test_the_end_of_the_coordinate_range_is_refused():
-    layout = read_layout(draw("in.gds", [db.Box(2**31 - 1000, 0, 2**31 - 2, 500)]))
+@pytest.mark.parametrize("places", [[2**31 - 600], [-(2**30), 2**30]], ids=["too far out", "too far apart"])
+def test_shapes_beyond_the_coordinate_range_are_refused(places):
+    layout = read_layout(draw("in.gds", [db.Box(x, 0, x + 500, 500) for x in places]))
     with pytest.raises(InputError, match="32-bit"):
         select_cell(layout, None)

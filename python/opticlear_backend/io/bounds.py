@@ -1,5 +1,7 @@
 """How large an input may be. Each limit is checked before the memory that it guards is taken."""
 
+import klayout.db as db
+
 from ..errors import InputError
 
 MAX_LAYOUT_BYTES = 8 * 2**30  # after unpacking
@@ -13,6 +15,16 @@ MAX_TEXT_ARRAY_BYTES = 2**30
 MAX_RULE_FILE_BYTES = 2**20
 MAX_MASK_PIXELS = 2**30
 MAX_KERNEL_PIXELS = 2001
+
+
+def check_extent(box: db.Box) -> None:
+    """Refuse shapes whose coordinates, or the differences of those, would overflow in KLayout."""
+    extents = -box.left, -box.bottom, box.right, box.top, box.right - box.left, box.top - box.bottom
+    if not box.empty() and max(extents) > MAX_COORDINATE:
+        raise InputError(
+            f"The shapes lie in the box {box}, in database units. For 32-bit coordinates, it must stay "
+            f"within {MAX_COORDINATE:,} of the origin and be no larger than that. Move the far shapes closer."
+        )
 
 
 def check_mask(width: int, height: int, kernel: float) -> None:

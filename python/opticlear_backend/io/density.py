@@ -124,8 +124,8 @@ def _region(values: Values, sampling: Sampling, axes: Axes | str | None, rules: 
     threshold = 0.5 if sampling.threshold is None else float(sampling.threshold)
     if sampling.threshold is None and (low < -_OVERSHOOT or high > 1 + _OVERSHOOT):
         raise InputError(
-            f"The values run from {low:g} to {high:g}, not from 0 to 1. If they are all densities, and none is "
-            f"a coordinate or a label, give the one at the material's edge with --threshold, "
+            f"The values run from {low:g} to {high:g}, not from 0 to 1. If they are all densities, and "
+            f"none is a coordinate or a label, give the one at the material's edge with --threshold, "
             f"such as {low / 2 + high / 2:g}."
         )
     pitch = rules.to_dbu(sampling.pitch)
@@ -135,7 +135,7 @@ def _region(values: Values, sampling: Sampling, axes: Axes | str | None, rules: 
             f"The pitch is {sampling.pitch:g} nm, far below the database unit of {rules.nm:g} nm. "
             "Give it in nm, not µm: 10 for 0.01 µm."
         )
-    if pitch * max(values.shape) + margin > bounds.MAX_COORDINATE:
+    if pitch * max(values.shape) + 2 * margin > bounds.MAX_COORDINATE:
         raise InputError(f"At a pitch of {sampling.pitch:g} nm the array is too large. Give the pitch in nm.")
 
     scale = (-1 if sampling.invert else 1) / max(abs(low), abs(high), abs(threshold), 1e-300)

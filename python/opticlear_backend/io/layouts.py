@@ -124,14 +124,8 @@ def select_cell(layout: db.Layout, name: str | None) -> db.Cell:
         near = [key for key in cells if key.lower() == name.lower()] or difflib.get_close_matches(name, cells)
         choices = dict.fromkeys([*near, *tops, *sorted(cells)])
         raise InputError(f"The layout has no cell {name!r}. Choose one with --cell: {_listed(choices)}.")
-    cell = cells[name]
-    box = cell.bbox()
-    if not box.empty() and max(-box.left, -box.bottom, box.right, box.top) > bounds.MAX_COORDINATE:
-        raise InputError(
-            f"The cell {name!r} reaches the end of the 32-bit coordinate range, "
-            f"{bounds.MAX_COORDINATE * layout.dbu / 1000:,.0f} mm from the origin. Move it closer."
-        )
-    return cell
+    bounds.check_extent(cells[name].bbox())
+    return cells[name]
 
 
 def _name_of(cell: db.Cell) -> str:

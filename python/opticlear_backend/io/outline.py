@@ -2,6 +2,8 @@
 
 import klayout.db as db
 
+from .bounds import check_extent
+
 _MAX_MERGES = 8
 
 
@@ -36,6 +38,7 @@ def clean_outline(drawn: db.Region) -> db.Region:
 
     Rounding a crossing to the grid can make edges cross anew, so the merge repeats until it changes nothing.
     """
+    check_extent(drawn.bbox())
     current = _without_slivers(drawn)
     for _ in range(_MAX_MERGES):
         previous, current = current, plain_copy(current).merged()
