@@ -116,7 +116,7 @@ class BackendJob(Job):
         self._events[event["event"]] = event
         if event["event"] == "progress":
             done, total, left = event["done"], event["total"], event.get("seconds_left")
-            self.fraction = done / total if total else None
+            self.fraction = done / total if done and total else None  # an empty bar looks stuck
             self.activity = event["stage"].capitalize() + (f": {done:,} of {total:,}" if total > 1 else "")
             if left is not None and left >= 2:
                 self.activity += (

@@ -44,6 +44,9 @@ def child_environment(inherited: Mapping[str, str], klayout_folder: str) -> Dict
         others = [f for f in folders if f and not os.path.join(os.path.realpath(f), "").startswith(own)]
         if others:
             environment[name] = os.pathsep.join(others)
+    if environment.get("LC_ALL") in ("C", "POSIX"):  # KLayout's module would find no file with an accent
+        del environment["LC_ALL"]
+        environment["LC_CTYPE"] = "C"  # which Python turns into UTF-8, as it may not do with LC_ALL
     environment.update(PYTHONUTF8="1", PYTHONIOENCODING="utf-8", PYTHONUNBUFFERED="1", PYTHONSAFEPATH="1")
     return environment
 

@@ -21,10 +21,7 @@ def of_check(report: Dict[str, Any], cell_name: str) -> str:
     subject = f"Layer {layer['layer']} of {cell_name}"
     lines = [f"{subject} has {_violations(counts['raw'])}{_where(report)}.", "", _rules(layer)]
     if counts["discarded"]:
-        lines.append(
-            f"{counts['discarded']:,} of them do not hold on the drawn edges, and are listed as discarded "
-            "reports. A foundry's deck still flags them."
-        )
+        lines.append(f"Discarded on the drawn edges, but still flagged by a foundry: {counts['discarded']:,}")
     for category in (report.get("deck") or {}).get("categories", []):
         if category["raw"]:
             lines.append(f"Foundry deck, {category['name']}: {category['raw']:,}")
@@ -50,7 +47,6 @@ def of_legalize(report: Dict[str, Any], area: Scope, outdated: bool, cells_above
         lines.append(f"Changed: {layer['changed_nm2']:,.0f} nm² in {places} (IoU {layer['iou']:.4f})")
     else:
         lines.append("Changed: nothing")
-    lines.append(f"Time: {report['seconds']:.1f} s")
     notes = _reasons(layer["violations"], area)
     if layer.get("optics"):
         notes.append("\n".join(layer["optics"]["summary"]))

@@ -37,7 +37,8 @@ def new_home(parent, caches=False):
 
 
 def environment(home, **variables):
-    inherited = {name: value for name, value in os.environ.items() if name != "OPTICLEAR_PYTHON"}
+    """Nothing in it leads KLayout to the checkout."""
+    inherited = {k: v for k, v in os.environ.items() if k not in ("OPTICLEAR_PYTHON", "PYTHONPATH")}
     scratch = home.parent / "fichiers éphémères"
     scratch.mkdir(exist_ok=True)
     settings = {"KLAYOUT_HOME": home, "TMPDIR": scratch, "LC_ALL": "C.UTF-8", **variables}

@@ -8,7 +8,8 @@ import sys
 import pytest
 from application import backend_script, copy_package, environment, flat, quote, script, until
 from drawings import LEGAL, NARROW_GAP, flat_file
-from layouts import EXAMPLES, raw_violations
+from layouts import raw_violations
+from opticlear_backend import __version__
 from opticlear_backend.cli.parser import build_parser, parse
 from opticlear_klayout import batch
 from opticlear_klayout.problem import Problem
@@ -30,10 +31,10 @@ def macro(package, tmp_path):
     return run
 
 
-def test_device_is_legalized_with_options_and_accents_in_the_c_locale(macro, tmp_path):
+def test_layout_is_legalized_with_options_and_accents_in_the_c_locale(macro, tmp_path):
     output, report = tmp_path / "résultat 1.gds", tmp_path / "report.json"
     definitions = (
-        f"input={EXAMPLES / 'bend.gds'}",
+        f"input={flat_file(tmp_path, NARROW_GAP)}",
         f"output={output}",
         "output_layer=9/1",
         f"report={report}",
@@ -156,3 +157,16 @@ def test_terminating_klayout_terminates_the_backend(package, tmp_path):
         until(started.exists, "the backend")
         run.terminate()
     assert run.returncode == 143
+
+
+def test_package_manager_installs_a_package_that_works(package, tmp_path):
+    mine = tmp_path / "index.xml"
+    entry = f"<name>OptiClear</name><version>{__version__}</version><url>{package}</url>"
+    mine.write_text(f"<salt-mine><salt-grain>{entry}</salt-grain></salt-mine>")
+    variables = environment(tmp_path / "home", KLAYOUT_SALT_MINE=mine, OPTICLEAR_PYTHON=sys.executable)
+    subprocess.run(["klayout", "-b", "-y", "OptiClear"], env=variables, check=True)
+
+    installed = tmp_path / "home" / "salt" / "OptiClear" / "macros" / "legalize.lym"
+    files = ["-rd", f"input={flat_file(tmp_path, LEGAL)}", "-rd", f"output={tmp_path / 'out.gds'}"]
+    subprocess.run(["klayout", "-b", "-r", installed, *files], env=variables, check=True)
+    assert flat(tmp_path / "out.gds", (1, 100)).area() == 500_000

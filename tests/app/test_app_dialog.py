@@ -20,6 +20,7 @@ def test_viewer_starts_quietly_says_what_legalizing_needs_and_checks(display, tm
 
         assert "klayout -e" in app.open_dialog(name="problem")
         app.click("problem", "Close")
+        assert app("sys.modules['opticlear_klayout'].__file__").startswith(str(app.home))
 
         app.open_dialog("Check", "check")
         app.click("check", "Check")

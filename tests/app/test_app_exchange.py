@@ -135,7 +135,7 @@ def test_summary_tells_what_held_each_violation(tmp_path):
         "change_count": 0,
         "violations": [{"reason": reason, "box_um": [x, x, x + 0.1, x + 0.1]} for reason, x in places],
     }
-    report = {"clean": False, "seconds": 1, "settings": {"region_um": [0, 0, 9, 9]}, "layers": [layer]}
+    report = {"clean": False, "settings": {"region_um": [0, 0, 9, 9]}, "layers": [layer]}
     lines = summary.of_legalize(report, area, False, ["A", "B", "C", "D"]).splitlines()
     assert lines[0] == "Layer 1/100 of TOP still has 5 violations in the chosen area."
     assert [line for line in lines if "because" in line] == [

@@ -46,7 +46,10 @@ def tell(text: str, details: str = "") -> None:
 def show_summary(text: str, clean: bool) -> None:
     """Not modal. It belongs to the marker browser, since raising the main window would bury that."""
     icon = pya.QMessageBox.Information if clean else pya.QMessageBox.Warning
-    box = message_box(_SUMMARY, icon, text, parent=next(_open_windows("MarkerBrowserDialog"), None))
+    browser = next(_open_windows("MarkerBrowserDialog"), None)
+    if browser is not None:
+        browser.activateWindow()  # if it was open before, it is now behind the main window
+    box = message_box(_SUMMARY, icon, text, parent=browser)
     box.addButton(pya.QMessageBox.Close)
     box.setAttribute(pya.Qt.WA_DeleteOnClose)
     box.modal = False
