@@ -111,7 +111,7 @@ def test_an_interrupted_run_resumes_and_then_clears_up(monkeypatch):
     def interrupt(*arguments, **options):
         raise KeyboardInterrupt
 
-    draw("in.gds", THIN)
+    draw("in.gds", [free_form(4, size=600)])
     monkeypatch.setattr(checkpoint, "GRACE", 0)
     with monkeypatch.context() as patch:
         patch.setattr(files, "save_layout", interrupt)

@@ -7,7 +7,7 @@ import klayout.db as db
 import numpy as np
 import pytest
 from commands import CLOSE, LEGAL, THIN, draw, opticlear, read, region, report, same
-from layouts import EXAMPLES, example, raw_violations
+from layouts import EXAMPLES, example, free_form, raw_violations
 from opticlear_backend.pipeline import files
 
 pytestmark = pytest.mark.usefixtures("in_tmp_path")
@@ -44,7 +44,7 @@ def test_the_same_input_gives_the_same_bytes_at_any_jobs(name):
 
 
 def test_the_differentiable_engine_is_reachable():
-    draw("in.gds", THIN)
+    draw("in.gds", [free_form(4, size=600)])
     assert opticlear("legalize", "in.gds", "-o", "out.gds", "--engine", "diff", "--device", "cpu").status == 0
     assert raw_violations(read("out.gds")) == 0 < read("out.gds").area()
 

@@ -138,6 +138,12 @@ def test_an_ascii_terminal_and_a_closed_pipe_do_not_change_the_status():
     os.close(writer)
 
 
+def test_accents_in_paths_work_in_the_c_locale():
+    words = ["legalize", draw("entrée.gds", LEGAL), "-o", "résultat.gds", "--markers", "repères.lyrdb"]
+    assert spawned(*words, env={**os.environ, "LC_ALL": "C"}).status == 0
+    assert set(snapshot()) == {"entrée.gds", "résultat.gds", "repères.lyrdb"}
+
+
 def test_names_cannot_steer_the_terminal():
     stream = io.StringIO()
     console.say("a\x1b[2Jb", stream)

@@ -9,8 +9,8 @@ import venv
 from pathlib import Path
 
 import pytest
-from commands import THIN, draw, opticlear, read, spawned
-from layouts import raw_violations
+from commands import draw, opticlear, read, spawned
+from layouts import free_form, raw_violations
 
 ROOT = Path(__file__).parents[2]
 PACKAGE = ROOT / "python" / "opticlear_backend"
@@ -88,7 +88,16 @@ def test_the_installed_command_legalizes_and_reports(in_tmp_path, tmp_path, pack
     )
     shutil.rmtree(source, ignore_errors=True)
 
-    words = ["legalize", draw("in.gds", THIN), "-o", "out.gds", "--rules", "ebeam", "--width", 70]
+    words = [
+        "legalize",
+        draw("in.gds", [free_form(4, size=600)]),
+        "-o",
+        "out.gds",
+        "--rules",
+        "ebeam",
+        "--width",
+        70,
+    ]
     assert opticlear(*words).status == 0
     expected = Path("out.gds").read_bytes()
     Path("out.gds").unlink()

@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import ctypes
 import gc
+import locale
 import os
 import signal
 import sys
@@ -38,6 +39,7 @@ def run() -> NoReturn:
     # Nothing here gains from BLAS threads, and idle ones spin on the cores that the repair needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _trap_native_exit()
+    _align_locale()
     try:
         signals.install()
         status = main(sys.argv[1:])
@@ -58,6 +60,13 @@ def _trap_native_exit() -> None:
         libc = ctypes.CDLL(None)
         with contextlib.suppress(AttributeError):
             libc["__cxa_atexit"](libc["_exit"], ctypes.c_void_p(int(Status.CRASH)), None)
+
+
+def _align_locale() -> None:
+    """Under LC_ALL=C, Python takes paths for UTF-8, but KLayout follows the locale and loses the accents."""
+    if sys.getfilesystemencoding() == "utf-8" and locale.setlocale(locale.LC_CTYPE) in ("C", "POSIX"):
+        with contextlib.suppress(locale.Error):
+            locale.setlocale(locale.LC_CTYPE, "C.UTF-8")
 
 
 def main(words: Sequence[str]) -> int:
