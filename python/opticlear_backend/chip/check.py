@@ -164,7 +164,9 @@ class Checker:
         """Check one copy with every polygon whose box comes near: that alone makes KLayout fuse edges."""
         frame = enlarged(_box_of(cluster), self.survey.distance)
         polygons = []
-        for index in spread.drawn[touching(spread.boxes[spread.drawn], frame + np.tile(offset, 2))].tolist():
+        for index in spread.drawn[
+            touched(spread.boxes[spread.drawn], frame + np.tile(offset, (1, 2)))
+        ].tolist():
             drawing = spread.stamps[index].drawing
             x, y = (spread.offsets[index] - offset).tolist()
             near = np.flatnonzero(touching(drawing.boxes, frame - (x, y, x, y))).tolist()

@@ -112,8 +112,8 @@ class Drawing:
     def contacts(self, other: "Drawing", dx: int, dy: int, distance: int) -> Pairs:
         """The polygons of this drawing and of the moved `other` that overlap or come within `distance`."""
         shift = np.array([dx, dy, dx, dy])
-        theirs, their_owners = other.traces(enlarged(self.box - shift, distance))
-        ours, our_owners = self.traces(enlarged(other.box + shift, distance))
+        theirs, their_owners = other.traces(hull(enlarged(self.box - shift[None], distance)))
+        ours, our_owners = self.traces(hull(enlarged(other.box + shift[None], distance)))
         close = pair_chunks(enlarged(ours, distance), theirs + shift)
         found = [_distinct((our_owners[a], their_owners[b]) for a, b in close)]
         inner = np.unique(their_owners)

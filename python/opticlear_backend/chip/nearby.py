@@ -22,8 +22,8 @@ class Nearby:
         """The kept area and the pins at one box, transformed, and equal wherever they look alike."""
         keep = self._keep[index]
         if keep or self._within is not None:
-            frame = db.Box(*self._boxes[index].tolist())
-            area = db.Region() if self._within is None else db.Region(frame) - db.Region(self._within)
+            frame = db.Region(db.Box(*self._boxes[index].tolist()))
+            area = db.Region() if self._within is None else frame - db.Region(self._within)
             for polygon in keep:
                 # Clipping would bend a slanted border.
                 area += db.Region(polygon) & frame if polygon.is_rectilinear() else db.Region(polygon)

@@ -162,6 +162,9 @@ class Scenes:
 def _transformed(boxes: Boxes, trans: db.ICplxTrans) -> Boxes:
     """Boxes under a transformation that rounds nothing."""
     right, up, shift = trans * db.Vector(1, 0), trans * db.Vector(0, 1), trans.disp
-    corners = boxes.reshape(-1, 2) @ [[right.x, right.y], [up.x, up.y]] + (shift.x, shift.y)
+    corners = boxes.reshape(-1, 2) @ np.array([[right.x, right.y], [up.x, up.y]], np.int64) + (
+        shift.x,
+        shift.y,
+    )
     moved = boxes_of(corners.reshape(-1, 4))
     return moved[np.lexsort(moved.T)]

@@ -125,7 +125,7 @@ def each_trans(array: db.CellInstArray) -> Iterator[db.ICplxTrans]:
 
 def _skipped(layout: db.Layout, cells: set[int], patterns: Sequence[str]) -> dict[int, str]:
     """The cells that match a pattern by their name, or by that of the PCell or library cell behind them."""
-    found = {}
+    found: dict[int, str] = {}
     for pattern in patterns:
         matches = {
             index: cell.name

@@ -54,12 +54,12 @@ class Fence:
 
     def outline(self, box: Box) -> Edges:
         """The closed outline of the part that matters to a window."""
-        frame = db.Box(*box).enlarged(_ROOM)
+        frame = db.Region(db.Box(*box).enlarged(_ROOM))
         area = db.Region()
         for index in np.flatnonzero(touching(self._boxes, box)).tolist():
             polygon = self._polygons[index]
             # Clipping lets distant windows look alike, but it would bend a slanted border.
             area += db.Region(polygon) & frame if polygon.is_rectilinear() else db.Region(polygon)
         if self._within is not None:
-            area += db.Region(frame) - db.Region(self._within)
+            area += frame - db.Region(self._within)
         return no_rows() if area.is_empty() else edges_of(area.merged())

@@ -34,9 +34,8 @@ def pushed(original: Indices, following: Indices, movable: _Mask, rules: GridRul
 def _snapped(points: Indices, shift: Floats, grid: int) -> Indices:
     """The nearest grid points. A tie goes the way of the move, so that mirror images round alike."""
     steps = np.floor((points % grid + shift) / grid + 0.5 + 1e-4 * np.sign(shift)).astype(np.int64)
-    return np.where(
-        (np.abs(shift) > 0.25).any(axis=1)[:, None], points - points % grid + steps * grid, points
-    )
+    moves = np.abs(shift).max(axis=1, keepdims=True) > 0.25
+    return np.where(moves, points - points % grid + steps * grid, points)
 
 
 class _Gaps:

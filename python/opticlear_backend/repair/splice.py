@@ -52,13 +52,13 @@ def view(edges: Edges, near: Indices, box: Box, rules: GridRules) -> View:
 
 def _cut(row: Row, box: Box, band: int, grid: int) -> list[Point]:
     """The points of an edge as a window sees it: none if it only passes by."""
-    start, end = row[:2], row[2:]
+    start, end = (row[0], row[1]), (row[2], row[3])
     seen, outer, inner = (_span(row, box, growth) for growth in (1, band, -band))
     if seen is None or outer is None:
         return []
-    points = [tuple(start)]
+    points: list[Point | None] = [start]
     if outer[0] > 0:
-        points = [lattice_point(row, outer[0], (outer[0] + seen[0]) / 2, grid) or points[0]]
+        points = [lattice_point(row, outer[0], (outer[0] + seen[0]) / 2, grid) or start]
     held = _span(row, box, -2)
     if inner is not None and held is not None:
         if held[0] > 0:
@@ -66,7 +66,7 @@ def _cut(row: Row, box: Box, band: int, grid: int) -> list[Point]:
         if held[1] < 1:
             points.append(lattice_point(row, held[1], (held[1] + inner[1]) / 2, grid))
     last = lattice_point(row, outer[1], (outer[1] + seen[1]) / 2, grid) if outer[1] < 1 else None
-    return [point for point in dict.fromkeys([*points, last or tuple(end)]) if point is not None]
+    return [point for point in dict.fromkeys([*points, last or end]) if point is not None]
 
 
 def _span(row: Row, box: Box, growth: int) -> tuple[float, float] | None:

@@ -156,10 +156,10 @@ def _anchored(rings: _Rings, rules: GridRules) -> _Rings:
     lengths = frames(edges)[1]
     cuts = []
     for edge in np.flatnonzero((rings.free != rings.free[rings.following]) & (lengths > 1.5 * step)).tolist():
-        places = (
+        best, worst = (
             (step, 0.7 * step) if rings.free[edge] else (lengths[edge] - step, lengths[edge] - 0.7 * step)
         )
-        if point := _point(edges[edge], *places, rules):
+        if point := _point(edges[edge], best, worst, rules):
             cuts.append((edge, *point, False))
     return rings.with_cuts(cuts)
 
