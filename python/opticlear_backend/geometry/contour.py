@@ -6,9 +6,9 @@ import numpy as np
 from numba import uint64
 from numpy.typing import NDArray
 
+from ..compiled import kernel, tiny
 from ..morphology.bits import Bits, Words
 from ..rules import GridRules
-from .compiled import kernel, tiny
 from .contour_fit import Curve, fit_ring
 from .edges import Edges, Ring, edges_of, edges_of_rings, region_of
 from .raster import Frame

@@ -13,7 +13,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiled import hot, kernel, tiny
+from ..compiled import hot, kernel, tiny
 from .edges import Ring
 
 Curve = NDArray[np.float64]

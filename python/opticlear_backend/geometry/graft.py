@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiled import kernel, tiny
+from ..compiled import kernel, tiny
 from .edges import Box
 from .outline import OFF_X, OFF_Y, Floats, Outline, crossing, winding_change
 

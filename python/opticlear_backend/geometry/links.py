@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiled import kernel, tiny
+from ..compiled import kernel, tiny
 from .outline import Floats
 
 Indices = NDArray[np.int64]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiled import kernel, tiny
+from ..compiled import kernel, tiny
 from .edges import Box
 
 Floats = NDArray[np.float64]

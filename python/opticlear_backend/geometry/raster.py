@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numba import uint64
 
+from ..compiled import kernel
 from ..morphology.bits import Bits, Words
-from .compiled import kernel
 from .edges import Box, Edges
 
 

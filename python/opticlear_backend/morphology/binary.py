@@ -26,9 +26,10 @@ from functools import lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 from numpy.typing import NDArray
 
+from ..compiled import kernel
 from .bits import Bits, Mask, Words
 from .skeleton import thin
 
@@ -109,7 +110,7 @@ def _plan(radius_squared: int) -> tuple[NDArray[np.int64], int]:
 
 
 # Indices are unsigned throughout: a signed one may count from the end, which stops the vectorizer.
-@njit(cache=True, nogil=True)
+@kernel
 def _spread(
     words: Words,
     out: Words,

@@ -5,8 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 from numpy.typing import NDArray
+
+from ..compiled import kernel
 
 Mask = NDArray[np.bool_]  # [y, x]
 Words = NDArray[np.uint64]
@@ -93,7 +95,7 @@ class Bits:
         return Bits(words, self.width)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _count(words: Words) -> int:
     total = 0
     for i in range(len(words)):

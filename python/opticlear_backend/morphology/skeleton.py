@@ -6,9 +6,10 @@ next to a recent change are visited, so the cost follows the moving front and no
 """
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 from numpy.typing import NDArray
 
+from ..compiled import kernel
 from .bits import Bits, Words
 
 _TILE = 64  # rows
@@ -33,7 +34,7 @@ def thin(mask: Bits, rounds: int, workers: int = 1) -> Bits:
     return Bits(out, mask.width)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _thin(pair: Words, due: NDArray[np.int64], rounds: int) -> None:
     """Thin `pair[0]`, which has a frame of zeros. Passes go to and fro between it and its copy `pair[1]`.
 

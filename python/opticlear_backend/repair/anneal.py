@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..geometry.compiled import hot, kernel, tiny
+from ..compiled import hot, kernel, tiny
 from ..geometry.edges import Box
 from ..geometry.links import rings, successors
 from ..geometry.outline import Floats

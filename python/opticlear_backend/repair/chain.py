@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..geometry.compiled import hot, tiny
+from ..compiled import hot, tiny
 from ..geometry.links import Indices, holds
 from ..geometry.outline import Floats
 from .fused import barely_bent

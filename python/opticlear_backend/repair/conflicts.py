@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..geometry.compiled import kernel, tiny
+from ..compiled import kernel, tiny
 from ..geometry.edges import Box
 from ..geometry.links import Indices, rings, successors
 from ..geometry.outline import Floats, touches

@@ -7,7 +7,7 @@ chord can break the rule where no true edge does. A result must be legal in both
 
 import numpy as np
 
-from ..geometry.compiled import kernel, tiny
+from ..compiled import kernel, tiny
 from ..geometry.links import successors
 from ..geometry.outline import Floats
 from .pairs import Segment, segment

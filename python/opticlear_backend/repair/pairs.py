@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..geometry.compiled import hot, kernel, tiny
+from ..compiled import hot, kernel, tiny
 from ..geometry.outline import Floats
 from ..rules import GridRules
 
