@@ -114,3 +114,24 @@ def test_new_vertices_lie_on_the_grid():
     created = vertices(repaired(source, Rules(70, 70, grid=5))) - vertices(source)
     assert len(created) > 10
     assert all(x % 5 == 0 and y % 5 == 0 for x, y in created)
+
+
+def test_a_layout_that_only_the_fused_view_faults_comes_back_identical():
+    notch = [
+        (0, 41),
+        (20, 43),
+        (28, 45),
+        (40, 49),
+        (51, 55),
+        (60, 65),
+        (64, 75),
+        (65, 85),
+        (64, 95),
+        (63, 99),
+    ]
+    outline = [(-200, 41), *notch, (61, 105), (-20, 300), (-20, 400), (400, 400), (400, -200), (-200, -200)]
+    source = db.Region(db.Polygon([db.Point(*point) for point in outline])).merged()
+    assert raw_violations(source) == 0
+    assert source.edges().merged().space_check(70, False, db.Metrics.Euclidian, 80).count() > 0
+    assert vertices(repaired(source)) == vertices(source)
+    repaired(source + boxes((-400, 150, -220, 300)))  # with a neighbour, KLayout checks the fused view

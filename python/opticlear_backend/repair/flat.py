@@ -30,15 +30,26 @@ def legalize_region(
         return Outcome(source)
     if options.paper:
         return _published(source, rules, options, limits, progress)
-    marks = marks_of(source, rules)
-    if not len(marks) and options.symmetry in (Symmetry.AUTO, Symmetry.NONE):
+    suspects = drc.check_merged(source, rules)
+    if options.symmetry in (Symmetry.AUTO, Symmetry.NONE) and _legal(source, suspects, rules):
         return Outcome(source)
-    return _local(source, marks, rules, options, limits, progress)
+    return _local(source, _boxes(suspects), rules, options, limits, progress)
 
 
 def marks_of(merged: db.Region, rules: GridRules) -> Boxes:
     """The boxes of the violations."""
-    boxes = [violation.box for violation in drc.check_merged(merged, rules)]
+    return _boxes(drc.check_merged(merged, rules))
+
+
+def _legal(source: db.Region, suspects: list[drc.Violation], rules: GridRules) -> bool:
+    """The fast check can list space pairs that KLayout would not, so ask KLayout if it lists nothing else."""
+    if any(suspect.kind is not drc.Kind.SPACE for suspect in suspects):
+        return False
+    return not suspects or not drc.check(source, rules)
+
+
+def _boxes(violations: list[drc.Violation]) -> Boxes:
+    boxes = [violation.box for violation in violations]
     return np.array([(box.left, box.bottom, box.right, box.top) for box in boxes], np.int64).reshape(-1, 4)
 
 
