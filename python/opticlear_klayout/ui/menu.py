@@ -4,7 +4,7 @@ import functools
 import json
 import tempfile
 from pathlib import Path
-from typing import Any, Dict, List, Optional, Tuple
+from typing import Any, Callable, Dict, List
 
 import pya
 
@@ -30,11 +30,14 @@ _VIEWER_MODE = (
 
 
 def legalize() -> None:
-    _runner().run(_offering_repair(_legalize()))
+    if pya.Application.instance().is_editable():
+        _runner().run(_offering_repair(_with_backend(_legalize)))
+    else:
+        widgets.tell(_VIEWER_MODE)
 
 
 def check() -> None:
-    _runner().run(_offering_repair(_check()))
+    _runner().run(_offering_repair(_with_backend(_check)))
 
 
 def choose_backend() -> None:
@@ -54,24 +57,21 @@ def _offering_repair(steps: Steps[None]) -> Steps[None]:
             yield from setup.change_backend()
 
 
-def _start() -> Steps[Optional[Tuple[Backend, Dict[str, RuleSet]]]]:
+def _with_backend(work: Callable[[pya.LayoutView, Backend, Dict[str, RuleSet]], Steps[None]]) -> Steps[None]:
     """Have the backend list its rule sets, which shows that it works before the user fills in a form."""
+    active_view()  # without one, there is no point in a set-up
     widgets.close_summary()
     found = yield from setup.ready_backend()
-    return found and (found, (yield from rulesets.load(found)))
+    if found is not None:
+        rule_sets = yield from rulesets.load(found)
+        yield from work(active_view(), found, rule_sets)
 
 
 def _scope(view: pya.LayoutView, request: Request) -> Scope:
     return scope.resolve(view, request.scope, request.layer, _REACH * max(request.width, request.space))
 
 
-def _check() -> Steps[None]:
-    active_view()
-    started = yield from _start()
-    if started is None:
-        return
-    found, rule_sets = started
-    view = active_view()
+def _check(view: pya.LayoutView, found: Backend, rule_sets: Dict[str, RuleSet]) -> Steps[None]:
     with widgets.disposed(CheckDialog(view, found, rule_sets)) as dialog:
         request = dialog.ask(lambda request: bool(_scope(view, request)))
     if request is None:
@@ -88,15 +88,7 @@ def _check() -> Steps[None]:
     widgets.show_summary(summary.of_check(report, target.cell().name), report["clean"])
 
 
-def _legalize() -> Steps[None]:
-    if not pya.Application.instance().is_editable():
-        raise Problem(_VIEWER_MODE)
-    active_view()
-    started = yield from _start()
-    if started is None:
-        return
-    found, rule_sets = started
-    view = active_view()
+def _legalize(view: pya.LayoutView, found: Backend, rule_sets: Dict[str, RuleSet]) -> Steps[None]:
     consent = _Consent()
     with widgets.disposed(LegalizeDialog(view, found, rule_sets)) as dialog:
         request = dialog.ask(lambda request: consent.given(_scope(view, request).cell, request.output_layer))
