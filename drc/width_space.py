@@ -3,8 +3,8 @@
     klayout -b -r drc/width_space.py -rd input=IN [-rd rules=ebeam] [-rd cell=NAME] [-rd report=OUT.lyrdb]
     python drc/width_space.py IN [--rules ebeam] [--cell NAME] [--layer 1/100] [--report OUT.lyrdb]
 
-`rules` is a rule file, or the name of one in tech/siepic_rules. `layer` checks that layer alone, with the rules
-for its layer number. Run in the main window without `input`, the deck checks the current cell.
+`rules` is a rule file, or the name of one in tech/siepic_rules. `layer` checks that layer alone, with the
+rules for its layer number. Run in the main window without `input`, the deck checks the current cell.
 The exit status is 0 for a clean layout, 1 for violations and 2 for bad input.
 """
 
@@ -139,7 +139,7 @@ def main() -> None:
         sys.exit(check_file(settings))
     report = pya.ReportDatabase("Width and space")
     check(view.active_cellview().cell, settings, report)
-    view.show_rdb(view.add_rdb(report), view.active_cellview_index)
+    view.show_rdb(view.add_rdb(report), view.active_cellview().index())
 
 
 main()
