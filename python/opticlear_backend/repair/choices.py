@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _FIRM = Schedule(sweeps=100, hot=15, cold=1, soft=500, hard=5000)
 _SPECK = 0.4  # of the least legal area: a smaller island or hole is always cheaper to drop than to grow
 _GRAFT = 0.6  # rule distances around the conflict that are redrawn
 _CLOSE_SECOND = 0.3  # a runner-up within this share of the changed area is finished too
+_SLIGHT = 0.04  # squares of the rule distance: a repair this cheap needs no alternatives
 _LEFTOVER = 0.2  # squares of the rule distance
 _COMPASS = np.array([(np.cos(a), -np.sin(a)) for a in np.arange(16) * np.pi / 8])
 
@@ -44,12 +46,21 @@ class Settle:
 
     def __call__(self, site: Site) -> Floats | None:
         bench = Bench(site, 1000 * self.seed, urgency=8**self.force)
-        starts = {}
+        standing = bench.standing()
+        slight = _SLIGHT * site.rules.distance**2
+        if self.afresh and not standing.penalty and bench.changed_area(site.loose) < slight:
+            return None
+        tried, sketches = set(), []
         for start in self._starts(bench):
-            if start is not None:
-                edges = bench.without_rings(start, _SPECK)
-                starts[edges[np.lexsort(edges.T)].tobytes()] = edges
-        sketches = [trial for edges in starts.values() if (trial := bench.polish(edges, _SKETCH))]
+            if start is None:
+                continue
+            edges = bench.without_rings(start, _SPECK)
+            key = edges[np.lexsort(edges.T)].tobytes()
+            if key not in tried and (sketch := bench.polish(edges, _SKETCH)):
+                sketches.append(sketch)
+                if not self.afresh and not sketch.penalty and sketch.cost < standing.cost + slight:
+                    break  # no other topology can save much
+            tried.add(key)
         sketches.sort(key=lambda trial: trial.score)
         # A leftover gets a small site of its own later, so legality is not worth any price at first.
         price = _LEFTOVER * site.rules.distance**2 * bench.urgency
@@ -57,7 +68,7 @@ class Settle:
         def worth(trial: Trial) -> float:
             return trial.score + (price if trial.penalty else 0)
 
-        best = standing = bench.standing()
+        best = standing
         margin = _CLOSE_SECOND * bench.changed_area(sketches[0].edges) if len(sketches) > 1 else 0
         for k, sketch in enumerate(sketches[:3]):
             if k and not best.penalty and (k > 1 or sketch.score > sketches[0].score + margin):
@@ -74,13 +85,16 @@ class Settle:
         reach = grown(conflict.box, (_GRAFT + 0.5 * self.force) * rules.distance)
         around = zone_of_ring(np.clip(zone_of_box(reach)[:, :2] - (x, y), site.zone[:2], site.zone[2:]))
         base = site.loose
+        drafted = None
         if self.drafted is not None:
             box = (x, y, x + site.outline.box[2], y + site.outline.box[3])
-            drafted = bench.grafted(base, around, self.drafted.cut(box))
-            yield drafted
-            if self.options.engine is Engine.DIFF and drafted is not None and not self.afresh:
+            drafted = partial(bench.grafted, base, around, self.drafted.cut(box))
+            if self.options.engine is Engine.DIFF and not self.afresh and (start := drafted()) is not None:
+                yield start
                 return  # D has settled the topology; the second look may still find a cheaper one
         yield base
+        if drafted:
+            yield drafted()
         if len(conflict.chords) and not self.force:
             return
         if self.afresh and (restored := bench.grafted(base, around, site.target)) is not None:

@@ -24,9 +24,10 @@ _CROSSED = 1000  # nm of violation that a crossing counts as then
 
 @dataclass(frozen=True)
 class Trial:
-    """An outline's changeable edges, their penalty (0 if legal), and their cost with that priced in."""
+    """An outline's changeable edges, their cost, their penalty (0 if legal), and the two in one score."""
 
     edges: Floats
+    cost: float
     penalty: float
     score: float
 
@@ -125,7 +126,7 @@ class Bench:
     def _trial(self, chain: Chain, edges: Floats) -> Trial:
         cost, penalty = float(chain.state["cost"][0]), float(chain.state["penalty"][0])
         fault = penalty % CROSSING + _CROSSED * STEPS * (penalty // CROSSING)
-        return Trial(edges, penalty, cost + self.urgency * _FAULT * self.unit**2 * fault / STEPS)
+        return Trial(edges, cost, penalty, cost + self.urgency * _FAULT * self.unit**2 * fault / STEPS)
 
     def _keeps(self, loose: Floats) -> bool:
         keep = self.site.keep
