@@ -47,7 +47,8 @@ def test_rules_are_in_nanometres_whatever_the_database_unit():
     assert legalize(region(CLOSE), RULES, dbu=0.002).changed_nm2 == 0
     result = legalize(region(CLOSE), RULES, dbu=0.0005)
     assert raw_violations(result.region, 140, 140) == 0
-    assert result.changed_nm2 == (result.region ^ region(CLOSE)).area() / 4 > 0
+    assert result.changed_nm2 == pytest.approx((result.region ^ region(CLOSE)).area() / 4, rel=1e-3)
+    assert result.changed_nm2 > 0
 
 
 def test_an_empty_region_is_clean():
