@@ -9,10 +9,17 @@ def boxes(*rows):
     return db.Region([db.Polygon(db.Box(*row)) for row in rows]).merged()
 
 
+def ovals(*rows):
+    """Each with its mirror image about y = 0."""
+    region = db.Region([db.Polygon.ellipse(db.Box(*row), 28) for row in rows])
+    return (region + region.transformed(db.Trans.M0)).merged()
+
+
 def slotted_guide():
-    """A block between two waveguides, mirrored about y = 0, with slots that are too narrow."""
-    body = boxes((-400, -200, 1200, 200), (0, -400, 800, 400))
-    return body - boxes((200, -150, 240, 150), (450, 60, 700, 105), (450, -105, 700, -60))
+    """A disc between two waveguides, mirrored about y = 0. Of its holes, only the slots are too narrow."""
+    body = boxes((-400, -200, 1200, 200)) + ovals((0, -400, 800, 400))
+    slots = boxes((200, -60, 250, 60)) + ovals((450, 60, 580, 120))
+    return body - slots - ovals((280, 160, 420, 300), (700, -70, 840, 70))
 
 
 def covered(region, origin, pitch, shape):

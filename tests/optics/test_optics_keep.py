@@ -49,6 +49,13 @@ def test_a_legal_device_is_simulated_once_and_left_alone():
     assert re.search(r"o1 to o2 +1\.000 +1\.000 +1\.000", "\n".join(result.optics.summary_lines()))
 
 
+def test_a_repair_with_nothing_free_to_steer_is_still_reported():
+    goal = KeepOptics(pitch=60, solves=4)
+    result = legalize(boxes((0, -250, 900, 250), (400, 400, 430, 430)), RULES, dbu=0.001, objective=goal)
+    assert result.clean and result.optics.moved_nm == 0
+    assert 0 < result.optics.comparison.largest_difference("result") < 0.05
+
+
 @pytest.mark.parametrize("solves", [0, 1, 3])
 def test_an_interruption_leaves_a_clean_layout_and_a_true_report(solves):
     def progress(stage, done, total):
@@ -91,11 +98,11 @@ def test_the_command_reports_in_the_summary_the_json_and_the_page(in_tmp_path):
 
 def test_the_command_takes_a_sensitivity_map_and_never_unpickles(in_tmp_path):
     draw("in.gds", list(SOURCE.each()))
-    gradient = waves(1, (40, 24))
+    source, gradient = read("in.gds", "1/0"), waves(1, (40, 24))
     np.save("map.npy", gradient)
     words = ("legalize", "in.gds", "-o", "out.gds", "--sensitivity=map.npy", "--sensitivity-pitch=40")
     assert opticlear(*words, "--sensitivity-origin=-0.4,-0.48", "--report=report.json").status == 0
-    after, before = (covered(each, (-400, -480), 40, (40, 24)) for each in (read("out.gds"), SOURCE))
+    after, before = (covered(each, (-400, -480), 40, (40, 24)) for each in (read("out.gds"), source))
     optics = report()["layers"][0]["optics"]
     assert optics["merit"] == pytest.approx((gradient * (after - before)).sum())
     assert optics["merit"] > optics["first_merit"]

@@ -21,7 +21,7 @@ def ladders_of(region, rules):
     ("seed", "rules"), [(0, Rules(70, 70)), (1, Rules(60, 90)), (2, Rules(70, 70, grid=5))]
 )
 def test_no_target_can_make_the_outline_illegal(seed, rules):
-    legal = legalize(free_form(seed), rules, dbu=0.001).region
+    legal = legalize(free_form(seed, 800), rules, dbu=0.001).region
     ladders, random = ladders_of(legal, rules), np.random.default_rng(seed)
     for bias in (20, -20, 0, 0, 0):
         ladders.move(bias + random.normal(size=ladders.count) * 20)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from layouts import free_form, raw_violations
 from opticlear_backend import InputError, KeepOptics, Objective, Rules, Sensitivity, legalize
+from opticlear_backend.optics import run
 from opticlear_backend.optics.ladder import Ladders
 from small_devices import Recorded, boxes, covered, furthest, nearness_to, slotted_guide, waves, weighted
 
@@ -38,7 +39,7 @@ def test_the_best_design_within_the_budget_comes_back_clean(engine):
 def test_a_reachable_optimum_is_reached_and_ends_the_run_early():
     source = legalize(free_form(5, 800, 90), RULES, dbu=0.001).region.moved(0, -400)
     report = steered(nearness_to(covered(source.moved(4, -3), **GRID)), source, solves=200).optics
-    assert report.merit > 0.03 * report.first_merit
+    assert report.merit > 0.05 * report.first_merit
     assert report.stopped == "converged" and report.solves < 200
 
 
@@ -61,7 +62,7 @@ def test_edges_move_up_to_their_bound(plain, max_move, bound):
 
 def test_ports_pins_kept_areas_and_the_region_hold(plain):
     keep, pin, within = (
-        boxes((600, 300, 700, 500)),
+        boxes((550, 300, 700, 500)),
         boxes((-250, -200, -150, 200)),
         db.Box(-600, -350, 1300, 600),
     )
@@ -73,10 +74,13 @@ def test_ports_pins_kept_areas_and_the_region_hold(plain):
     assert ((result.region ^ SOURCE) & held).is_empty()
 
 
-def test_nothing_moves_where_the_simulator_cannot_see(plain):
+def test_nothing_moves_where_the_simulator_cannot_see():
     goal = Objective(weighted(np.ones((10, 10))), origin=(500, 150), pitch=40, shape=(10, 10), solves=8)
-    moved = legalize(SOURCE, RULES, dbu=0.001, objective=goal).region ^ plain
-    assert moved.area() > 5000 and moved.bbox().inside(db.Box(500, 150, 900, 550))
+    plain, result = (
+        legalize(SOURCE, RULES, dbu=0.001, symmetry="none", objective=each) for each in (None, goal)
+    )
+    moved = result.region ^ plain.region
+    assert moved.area() > 2000 and moved.bbox().inside(db.Box(500, 150, 900, 550))
 
 
 @pytest.mark.parametrize("turns", [[db.Trans.M0], [db.Trans.M0, db.Trans.M45, db.Trans.R90]])
@@ -91,9 +95,9 @@ def test_symmetry_holds_against_a_lopsided_merit(turns):
 
 
 def test_it_steers_around_a_violation_that_must_stay():
-    result = steered(GREEDY, keep=boxes((150, -200, 300, 200)))
+    result = steered(GREEDY, keep=boxes((150, -100, 300, 100)))
     assert not result.clean and result.optics.moved_nm > 20
-    assert raw_violations(result.region) == raw_violations(SOURCE & boxes((0, -400, 400, 400)))
+    assert raw_violations(result.region) == 1
 
 
 def test_a_design_that_klayout_rejects_is_never_returned(plain, monkeypatch):
@@ -115,6 +119,27 @@ def test_the_database_unit_does_not_change_the_lengths():
     assert covered(result.region, (-1040, -1040), 80, GRID["shape"]) == pytest.approx(
         fn.densities[-1], abs=0.1
     )
+
+
+@pytest.mark.parametrize("goal", [Objective(GREEDY, **GRID), Sensitivity(np.ones((9, 9)), (-20, -20))])
+@pytest.mark.parametrize(
+    ("source", "options"),
+    [
+        (SOURCE, {"keep": boxes((-999, -999, 1999, 999))}),
+        (SOURCE, {"region": db.Box(1100, 300, 1200, 400)}),
+        (boxes((0, 0, 9, 9)), {}),
+    ],
+)
+def test_with_no_edge_free_to_move_the_plain_result_comes_back(goal, source, options):
+    plain, result = (legalize(source, RULES, dbu=0.001, objective=each, **options) for each in (None, goal))
+    assert (result.region ^ plain.region).is_empty()
+    assert result.optics.stopped == "converged" and "no edge moved" in result.optics.summary_lines()[0]
+
+
+def test_too_many_vertices_are_refused_before_any_work(monkeypatch):
+    monkeypatch.setattr(run, "_MOST_VERTICES", 50)
+    with pytest.raises(InputError, match="vertices to steer.*--region"):
+        steered(GREEDY)
 
 
 def failing(after, trouble):

@@ -70,7 +70,8 @@ def ascend(ladders: Ladders, heights: Floats, read: Callable[[], Reading]) -> It
             best, heights, radius = reading, reached, min(longest, 2 * radius)
         else:
             ladders.restore(heights)
-            radius = float(np.abs(step).max()) / 2
+            # A short step can fail by rounding alone. A secant step learns from that, so it may try again.
+            radius = max(float(np.abs(step).max()), 0 if best.curvature else radius / 2) / 2
 
 
 def _secant_step(

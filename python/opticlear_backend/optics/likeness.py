@@ -23,6 +23,8 @@ _STEPS = 3
 
 def resemble(ladders: Ladders, source: Edges, frame: Box) -> Floats:
     """Move the ladders from home to the blurred density nearest the source's. Returns the heights."""
+    if not ladders.count:
+        return np.zeros(0)
     left, bottom, right, top = frame
     pitch = max(ladders.rules.to_dbu(_PITCH_NM), math.sqrt((right - left) * (top - bottom) / _MOST_CELLS))
     grid = Grid((left, bottom), pitch, (math.ceil((right - left) / pitch), math.ceil((top - bottom) / pitch)))

@@ -48,6 +48,7 @@ class MatchingGuide(Guide):
         self._source, self._workers = edges_of(source), workers
         self._snapshots: list[Snapshot] = []  # of the source, then of each design
         self._settled = False
+        box = box.enlarged(1)  # edges on the bounding box may move inwards, but the device does not grow
         self.frame = (box.left, box.bottom, box.right, box.top)
         self.meter = Meter(goal.solves, progress)
         self.ports = tuple(port.box(-1, 1) for port in ports)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import drc
 from ..errors import InputError
-from ..geometry.edges import Box, Edges, edges_of, region_of
+from ..geometry.edges import Box, Edges, edges_of, region_of, touching
 from ..io.outline import clean_outline
 from ..limits import Limits
 from ..options import Options, Symmetry
@@ -27,6 +27,7 @@ from .ladder import Ladders
 from .report import OpticsReport, Stop
 
 _FURTHEST_MOVE = 4  # rule distances
+_MOST_VERTICES = 300_000
 _SOLVER = ("ceviche", "threadpoolctl")
 
 
@@ -49,13 +50,15 @@ def legalize_with_light(
     source = clean_outline(source)
     reach = _reach(goal, rules)
     guide = _guide(goal, source, rules, options, limits, progress)
+    frame = _confined(guide.frame, limits)
+    _require_few_vertices(source, frame)
     limits = replace(limits, pins=db.Region([*limits.pins.each(), *map(db.Polygon, guide.ports)]))
     outcome = legalize_region(source, rules, options, limits, progress)
 
     designs: list[_Design] = []
     error = None
     try:
-        ladders, symmetry = _ladders(source, outcome.region, rules, options, limits, guide.frame, reach)
+        ladders, symmetry = _ladders(source, outcome.region, rules, options, limits, frame, reach)
         for merit in guide.merits(ladders):
             designs.append(_Design(merit, ladders.edges, rules.to_nm(ladders.furthest)))
         stopped = guide.ending()
@@ -108,9 +111,27 @@ def _guide(
             "The built-in optical model needs packages that are not installed. Install OptiClear with its "
             f'optics extra (pip install ".[optics]" in its folder), or run: pip install {missing}'
         )
-    from .matching import MatchingGuide
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SyntaxWarning)  # from compiling ceviche
+        from .matching import MatchingGuide
 
     return MatchingGuide(goal, source, limits.pins, rules, options.workers, progress)
+
+
+def _confined(frame: Box, limits: Limits) -> Box:
+    if (box := limits.within) is None:
+        return frame
+    left, bottom, right, top = frame
+    return max(left, box.left), max(bottom, box.bottom), min(right, box.right), min(top, box.top)
+
+
+def _require_few_vertices(source: db.Region, frame: Box) -> None:
+    count = int(touching(edges_of(source), frame).sum())
+    if count > _MOST_VERTICES:
+        raise InputError(
+            f"There are {count:,} vertices to steer, and the limit is {_MOST_VERTICES:,}. "
+            "Steer a part at a time, with --region or a smaller grid."
+        )
 
 
 def _ladders(
@@ -128,14 +149,6 @@ def _ladders(
     )
     edges = edges_of(legal)
     maps = held.maps if holds_for(edges.astype(np.float64), held.maps) else IDENTITY
-    if (within := limits.within) is not None:
-        left, bottom, right, top = frame
-        frame = (
-            max(left, within.left),
-            max(bottom, within.bottom),
-            min(right, within.right),
-            min(top, within.top),
-        )
     return Ladders(edges, rules, frame, edges_of(held.limits.keep), maps, reach), names_of(maps)
 
 
