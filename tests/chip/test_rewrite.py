@@ -36,8 +36,8 @@ def test_the_result_of_a_library_cell_survives_loading(library, tmp_path, replac
     c.legalize(replace=replace)
     region, proxies = reloaded(c, tmp_path / "out.gds")
     assert region.count() == 3 and raw_violations(region) == 0
-    assert [cell.name for cell in c.layout.top_cells() if not cell.is_proxy()] == ["TOP"]
-    assert replace or proxies == ["WIRE"]
+    assert c.names() == ["TOP", "WIRE"] + ([] if replace else ["WIRE$legal"])
+    assert proxies == ([] if replace else ["WIRE"])
 
 
 def test_a_chosen_library_cell_becomes_a_plain_one(library, tmp_path):

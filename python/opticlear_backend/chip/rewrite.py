@@ -96,9 +96,21 @@ def rewrite(tree: Tree, contents: Sequence[Drawing], output_layer: int) -> tuple
             elif set(wanted) != {array.cell_index}:
                 replaced.append((array, properties, wanted))
         _repoint(target, replaced)
-    return tuple(
-        layout.cell(index).name for index in indices if index is not None and index not in tree.source
-    )
+    heirs = {cell: indices[number] for cell, number in commonest.items() if cell in frozen}
+    known = {*tree.source, *_succeed(layout, heirs)}
+    return tuple(layout.cell(index).name for index in indices if index is not None and index not in known)
+
+
+def _succeed(layout: db.Layout, heirs: dict[int, int | None]) -> list[int]:
+    """Delete the cells that variants have wholly displaced, and return the variants that take their names."""
+    renamed = []
+    for index in list(layout.each_cell_top_down()):
+        if (heir := heirs.get(index)) is not None and layout.cell(index).is_top():
+            name = layout.cell(index).name
+            layout.delete_cell(index)
+            layout.cell(heir).name = name
+            renamed.append(heir)
+    return renamed
 
 
 def _versions(tree: Tree, contents: Sequence[Drawing]) -> tuple[list[_Version], Counter[int]]:

@@ -105,7 +105,8 @@ def _run(task: Task, options: Options, progress: Progress) -> Rewrite:
         origins = candidates.tolist()
         if len({task.owners[k] for k in origins}) > 1:
             origins = _meeting(polygons, origins, db.Region(polygon)) or origins
-        rewritten.append((writable(db.Region(polygon)), origins or dropped or movable))
+        if origins or polygon not in old:  # or it is all a skipped cell's, and there already
+            rewritten.append((writable(db.Region(polygon)), origins or dropped or movable))
     return Rewrite(outcome, frozenset(dropped), rewritten if movable else [])
 
 
