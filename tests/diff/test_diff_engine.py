@@ -11,6 +11,7 @@ from opticlear_backend.engines.diff_grid import Grid
 from opticlear_backend.engines.diff_problem import Problem
 from opticlear_backend.engines.diff_residual import disc_steps
 from opticlear_backend.engines.diff_torch import TorchDescent
+from opticlear_backend.errors import InputError
 from opticlear_backend.morphology.autograd import NumbaKernels
 from opticlear_backend.morphology.element import disc_footprint
 from opticlear_backend.options import Device, Options
@@ -101,6 +102,14 @@ def test_history_and_progress_follow_the_steps():
     assert reports == [("legalize mask", done, 600) for done in (*range(len(history)), 600)]
     assert history[-1].residual < 0.1 * history[0].residual
     assert history[-1].distortion == pytest.approx((result.mask ^ source).sum(), rel=0.3)
+
+
+def test_too_large_an_area_is_refused_before_the_first_step(monkeypatch):
+    monkeypatch.setattr("opticlear_backend.engines.diff._MAX_CELLS", 9999)
+    history = []
+    with pytest.raises(InputError, match="10,000 cells.*--engine rule"):
+        legalize_mask(blobs(6, (200, 200), 9), 49.8, 49.8, CPU, history=history)
+    assert history == []
 
 
 def test_threads_change_nothing(monkeypatch):

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import InputError
 from ..morphology.binary import Cpu
 from ..morphology.bits import Bits, Mask
 from ..morphology.device import on_either
@@ -29,6 +30,7 @@ from .diff_problem import Descent, Field, Problem
 from .rule import residual
 
 _STAGE = "legalize mask"
+_MAX_CELLS = 100_000_000  # on the finest grid, where a dozen arrays take 4 bytes for each
 
 
 @dataclass(frozen=True)
@@ -123,6 +125,17 @@ def legalize_mask(
     return on_either(options.device, on_cpu, on_gpu)
 
 
+def _check_size(grid: Grid, kernel: float) -> None:
+    """Refuse an area that the finest stage could not hold, before any stage has spent time on it."""
+    pitch = max(1.0, kernel / max(stage.cells for stage in _STAGES))
+    cells = len(grid.rows) * len(grid.columns) / pitch**2
+    if cells > _MAX_CELLS:
+        raise InputError(
+            f"The differentiable engine would need {cells:,.0f} cells, and the limit is {_MAX_CELLS:,}. "
+            "Leave out --paper, choose a part with --cell or --region, or use --engine rule."
+        )
+
+
 class _Run:
     """The mask and the multipliers, as they pass from stage to stage."""
 
@@ -174,6 +187,7 @@ class _Run:
         # The blur carries a change a little beyond the parameters that are free.
         redrawn = self.cpu.dilate(zone, 4 * stage.blur * smaller).unpack(workers)
         grid = Grid.around(redrawn, math.ceil(max(self.kernels)), pitch)
+        _check_size(grid, smaller)
         carried = grid.sample(*self.multipliers) if self.multipliers else np.zeros(grid.shape, np.float32)
         descent = start(
             Problem(
