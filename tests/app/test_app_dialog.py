@@ -1,5 +1,6 @@
 """The menu, the dialogs' defaults and refusals, and Check."""
 
+import re
 import sys
 
 import pytest
@@ -129,3 +130,11 @@ def test_senseless_entries_keep_the_dialog_open_with_the_reason(app, tmp_path):
     ):
         app.click("legalize", "Legalize", closes=False, **sound | entry)
         assert words in app.expect("legalize")
+
+
+def test_keeping_the_optics_shows_the_s_parameters(app, tmp_path):
+    pytest.importorskip("ceviche")
+    app.load(flat_file(tmp_path, [(0, 0, 2000, 500)]))
+    summary = app.legalize(keep_optics=True, wavelengths="1500")
+    assert re.search(r"1500 nm, o1 to o2 +(1\.00|0\.99)", summary)
+    assert "2D" in summary

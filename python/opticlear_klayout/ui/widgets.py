@@ -52,6 +52,8 @@ def show_summary(text: str, clean: bool) -> None:
     box = message_box(_SUMMARY, icon, text, parent=browser)
     box.addButton(pya.QMessageBox.Close)
     box.setAttribute(pya.Qt.WA_DeleteOnClose)
+    if "\n  " in text:  # indented lines are a table
+        box.styleSheet = "QLabel { font-family: Consolas, Menlo, monospace }"
     box.modal = False
     box.show()
 
