@@ -20,13 +20,13 @@ def flat(region: db.Region) -> db.Layout:
     return layout
 
 
-def placements(count: int) -> db.Layout:
+def placements(count: int, orientations: int = 1) -> db.Layout:
     """The example bend, placed apart from its copies, in seeded orientations."""
     layout = db.Layout()
     layout.read(str(EXAMPLES / "bend.gds"))
     bend, top, rng = layout.top_cell(), layout.create_cell("CHIP"), np.random.default_rng(SEED)
     for k in range(count):
-        turn = int(rng.integers(8))
+        turn = int(rng.integers(orientations))
         trans = db.Trans(turn % 4, turn >= 4, 12_000 * (k % 40), 12_000 * (k // 40))
         top.insert(db.CellInstArray(bend.cell_index(), trans))
     return layout

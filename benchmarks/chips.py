@@ -110,8 +110,8 @@ def minichip(corpus: Path) -> str:
 
 def many_placements() -> str:
     rows, first = [], 0.0
-    for count in (1, 1000):
-        run, output, report = legalize(saved(placements(count), f"bends{count}"), 3)
+    for count, turns in ((1, 1), (1000, 1), (1000, 8)):
+        run, output, report = legalize(saved(placements(count, turns), f"bends{count}"), 3)
         layout = read(output)
         started = time.perf_counter()
         verdict = chip.check_cell(layout.top_cell(), layout.layer(1, 100), Rules(70, 70).on_grid(0.001))
@@ -123,7 +123,14 @@ def many_placements() -> str:
             f"{rest / first:.2f}",
             f"{output.stat().st_size / 1e3:.0f}",
         )
-        rows.append((f"{count:,}", f"{report['before']['raw']:,}", verdict.raw, *figures))
+        rows.append(
+            (
+                f"{count:,}" + (f", in {turns} orientations" if turns > 1 else ""),
+                f"{report['before']['raw']:,}",
+                verdict.raw,
+                *figures,
+            )
+        )
     header = (
         "placements of bend",
         "before",

@@ -1,5 +1,7 @@
 """The flat repair loop: what it leaves alone, how it tiles, and that it ends."""
 
+from dataclasses import replace
+
 import klayout.db as db
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from opticlear_backend.geometry.edges import edges_of, no_rows, region_of
 from opticlear_backend.limits import Limits
 from opticlear_backend.options import Options
 from opticlear_backend.repair import plan, spatial, workshop
+from opticlear_backend.repair.fence import Fence
 from opticlear_backend.repair.loop import repair
 from opticlear_backend.repair.splice import Splice, view
 from opticlear_backend.repair.window import MAX_FORCE, Patch
@@ -67,7 +70,7 @@ def test_two_patches_on_one_edge_both_take_effect():
     edges = edges_of(boxes((0, 0, 9000, 500)))
     splice = Splice(edges)
     for x in (3000, 3300):
-        seen = view(edges, np.arange(4), (x - 500, 200, x + 500, 900), RULES)
+        seen = view(edges, np.arange(4), (x - 500, 200, x + 500, 900), RULES, Fence(Limits()))
         (piece,) = [row for row in seen.rows.tolist() if x - 500 <= row[0] < row[2] <= x + 500]
         ring = [piece[:2], (x, 500), (x, 600), (x + 100, 600), (x + 100, 500), piece[2:]]
         assert splice.apply(seen, np.array([piece]), np.hstack([ring[:-1], ring[1:]]))
@@ -108,6 +111,13 @@ def test_an_edge_stays_between_two_lanes_along_it():
     source = boxes((0, 0, 20_000, 400), (1000, 450, 3000, 900), (15_000, 450, 17_000, 900))
     result = repaired(source)
     assert raw_violations(result) == 0 and ((result ^ source) & db.Box(3200, -9, 14_800, 999)).is_empty()
+
+
+def test_cuts_in_an_edge_off_the_grid_land_on_it():
+    source = boxes((0, 0, 9000, 401), (4000, 455, 5000, 900))
+    result = repair(source, source, replace(RULES, grid=5), Options(jobs=1)).region
+    new = vertices(result) - vertices(source)
+    assert raw_violations(result) == 0 and new and not np.any(np.array(list(new)) % 5)
 
 
 def test_a_sliver_is_removed_and_a_crack_is_filled():

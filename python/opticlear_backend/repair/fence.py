@@ -1,5 +1,7 @@
 """The limits of a run, as each window sees them."""
 
+from collections.abc import Sequence
+
 import klayout.db as db
 import numpy as np
 from numpy.typing import NDArray
@@ -43,6 +45,10 @@ class Fence:
         found = self.crosses(boxes)
         found[~found] = self.frozen(boxes[~found])
         return found
+
+    def cutting_grid(self, edge: Sequence[int], grid: int) -> int:
+        """The grid for a cut in an edge. A coarse one tilts the whole edge, which the area may forbid."""
+        return 1 if grid > 1 and self.touches(boxes_of(np.array([edge], np.int64)))[0] else grid
 
     def crosses(self, boxes: Boxes) -> NDArray[np.bool_]:
         """Which boxes the fence may run through."""

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..geometry.edges import Box, Edges, no_rows
 from ..rules import GridRules
+from .fence import Fence
 from .spatial import Indices
 
 Point = tuple[int, int]
@@ -31,7 +32,7 @@ class View:
     origins: Indices
 
 
-def view(edges: Edges, near: Indices, box: Box, rules: GridRules) -> View:
+def view(edges: Edges, near: Indices, box: Box, rules: GridRules, fence: Fence) -> View:
     """The edges `near` a box, with those that reach far beyond it cut to length."""
     rows = edges[near]
     band = 2 * rules.distance
@@ -41,7 +42,7 @@ def view(edges: Edges, near: Indices, box: Box, rules: GridRules) -> View:
         return View(rows, near)
     pieces, origins = [], []
     for row, origin in zip(rows[long].tolist(), near[long].tolist(), strict=True):
-        points = _cut(row, box, band, rules.grid)
+        points = _cut(row, box, band, fence.cutting_grid(row, rules.grid))
         pieces += [(*a, *b) for a, b in zip(points, points[1:], strict=False)]
         origins += [origin] * (len(points) - 1)
     return View(
@@ -93,13 +94,10 @@ def lattice_point(row: Row, best: float, worst: float, grid: int) -> Point | Non
     along = np.arange(first, last + way, way * grid)[:_CANDIDATES]
     if not len(along):
         return None
-    if dv == 0:
-        point = first, v  # a line off the grid stays where it is
-    else:
-        across = v % grid + (along - u) * (dv / du)
-        steps = np.rint(across / grid)
-        k = int(np.abs(across - steps * grid).round(6).argmin())
-        point = int(along[k]), v - v % grid + int(steps[k]) * grid
+    across = v % grid + (along - u) * (dv / du)
+    steps = np.rint(across / grid)
+    k = int(np.abs(across - steps * grid).round(6).argmin())
+    point = int(along[k]), v - v % grid + int(steps[k]) * grid
     return point[::-1] if major else point
 
 

@@ -75,7 +75,7 @@ def stretch(
     sides = joined(_lacking(find_lanes(edges, marks, rules), rules, slight) for edges in views)
     if not len(sides.edge):
         return None
-    rings = _anchored(_freed(rings, sides, rules, fence), rules)
+    rings = _anchored(_freed(rings, sides, rules, fence), rules, fence)
     points = pushed(rings.points, rings.following, rings.free, rules)
     moved = (points != rings.points).any(axis=1)
     if not moved.any():
@@ -133,7 +133,7 @@ def _freed(rings: _Rings, sides: Sides, rules: GridRules, fence: Fence) -> _Ring
     cuts = [
         (edge, *point, is_free)
         for edge, best, worst, is_free in sorted(places)
-        if (point := _point(edges[edge], best, worst, rules))
+        if (point := _point(edges[edge], best, worst, rules, fence))
     ]
     rings = _Rings(rings.points, rings.ring, free, rings.new).with_cuts(cuts)
     near = np.flatnonzero(rings.free)
@@ -150,7 +150,7 @@ def _unfenced(edge: Edges, start: float, end: float, step: int, fence: Fence) ->
     return [(along[first], along[after - 1]) for first, after in limits]
 
 
-def _anchored(rings: _Rings, rules: GridRules) -> _Rings:
+def _anchored(rings: _Rings, rules: GridRules, fence: Fence) -> _Rings:
     """Put a fixed vertex near the free end of each long edge, so that the rest of that edge stays."""
     edges, step = rings.edges, rules.distance
     lengths = frames(edges)[1]
@@ -159,11 +159,13 @@ def _anchored(rings: _Rings, rules: GridRules) -> _Rings:
         best, worst = (
             (step, 0.7 * step) if rings.free[edge] else (lengths[edge] - step, lengths[edge] - 0.7 * step)
         )
-        if point := _point(edges[edge], best, worst, rules):
+        if point := _point(edges[edge], best, worst, rules, fence):
             cuts.append((edge, *point, False))
     return rings.with_cuts(cuts)
 
 
-def _point(edge: Edges, best: float, worst: float, rules: GridRules) -> tuple[int, int] | None:
+def _point(edge: Edges, best: float, worst: float, rules: GridRules, fence: Fence) -> tuple[int, int] | None:
     length = frames(edge[None])[1][0]
-    return lattice_point(tuple(edge.tolist()), best / length, worst / length, rules.grid)
+    return lattice_point(
+        tuple(edge.tolist()), best / length, worst / length, fence.cutting_grid(edge.tolist(), rules.grid)
+    )

@@ -61,8 +61,8 @@ class Sweeper:
             for job, own, target, others in zip(jobs, *near, strict=True):
                 yield Window(
                     job.box,
-                    view(edges, own, job.box, self.rules).rows,
-                    view(self.source, target, job.box, self.rules).rows,
+                    view(edges, own, job.box, self.rules, self.fence).rows,
+                    view(self.source, target, job.box, self.rules, self.fence).rows,
                     marks[job.marks],
                     clipped(marks[np.setdiff1d(waiting[others], job.marks)], job.box),
                     self.fence.outline(job.box),
@@ -83,7 +83,9 @@ class Sweeper:
         for (index, box), own in zip(places, near, strict=True):
             patch, shift = patches[index], np.subtract(box, jobs[index].box)
             # A copy that the patch does not fit waits for the next pass.
-            if splice.apply(view(edges, own, box, self.rules), patch.removed + shift, patch.added + shift):
+            if splice.apply(
+                view(edges, own, box, self.rules, self.fence), patch.removed + shift, patch.added + shift
+            ):
                 self.figures += patch.engine
         if not splice.changed:
             return edges
