@@ -1,6 +1,6 @@
 """How much of a device's merit each way of steering keeps, judged by an independent simulator.
 
-    python benchmarks/optics.py CORPUS TOOLS [--devices bend wdm] [--goals objective keep-optics sensitivity]
+    python benchmarks/optics.py CORPUS TOOLS [--devices bend wdm] [--goals objective keep-optics] [--solves 40]
 
 CORPUS is a folder with the devices. TOOLS is a folder with two files that share no code with OptiClear:
 
@@ -65,17 +65,19 @@ class Bench:
     def merit(self, region: db.Region) -> float:
         return float(self.evaluate(self.density(region)))
 
-    def steer(self, goal: str) -> Steered:
+    def steer(self, goal: str, solves: int) -> Steered:
         if goal == "keep-optics":
             return self._by_the_command()
         fn = self.simulator.with_gradient(self.evaluate)
+        guide: Objective | Sensitivity
         if goal == "objective":
-            guide = Objective(fn, pitch=self.pitch, shape=self.shape, solves=40)
+            guide = Objective(fn, pitch=self.pitch, shape=self.shape, solves=solves)
         else:
             guide = Sensitivity(fn(self.density(self.source))[1], pitch=self.pitch)
         started = time.perf_counter()
         result = legalize(self.source, RULES, dbu=0.001, objective=guide)
         seconds = time.perf_counter() - started
+        assert result.optics is not None
         return Steered(result.region, result.optics.solves, seconds, result.optics.solver_seconds)
 
     def _by_the_command(self) -> Steered:
@@ -109,6 +111,7 @@ def main() -> int:
     parser.add_argument("tools", type=Path)
     parser.add_argument("--devices", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--goals", nargs="+", choices=GOALS, default=GOALS)
+    parser.add_argument("--solves", type=int, default=15, help="the objective's budget (default: 15)")
     arguments = parser.parse_args()
     warm_up()
 
@@ -120,7 +123,7 @@ def main() -> int:
         least = {"objective": source, "keep-optics": source - bench.case.loss}
         for goal in ("plain", *arguments.goals):
             note(f"{name}: {goal}")
-            steered = Steered(plain, 0, 0, 0) if goal == "plain" else bench.steer(goal)
+            steered = Steered(plain, 0, 0, 0) if goal == "plain" else bench.steer(goal, arguments.solves)
             merit, figures = bench.merit(steered.region), bench.judge.compare(bench.source, steered.region)
             work = ["", "", ""]
             if steered.solves:
