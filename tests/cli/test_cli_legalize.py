@@ -91,6 +91,9 @@ def test_a_result_with_nothing_left_is_still_written_and_judged():
     ran = opticlear("legalize", "in.gds", "-o", "out.oas", "--replace", "--html", "page.html")
     assert ran.status == 0 and "25 nm² (L2), IoU 0.0000" in ran.out
     assert read("out.oas", "1/0").is_empty()
+    warning = "Warning: 100% of layer 1/0 changed."
+    assert warning in ran.out and warning in Path("page.html").read_text("utf-8")
+    assert opticlear("legalize", "in.gds", "-o", "out.oas", "-q").err.startswith(warning)
 
 
 def test_replace_keeps_the_labels_of_the_source_layer():

@@ -119,7 +119,7 @@ def _dispatch(arguments: argparse.Namespace, console: Console) -> Status:
 
     from .work import run_job
 
-    clean, summary = run_job(arguments, console.progress)
+    clean, summary, warnings = run_job(arguments, console.progress)
     status = Status.CLEAN if clean else Status.VIOLATIONS
-    console.finish(status, summary)
+    console.finish(status, summary, warnings)
     return status

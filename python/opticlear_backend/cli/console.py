@@ -44,10 +44,12 @@ class Console:
                     stage, done, total, (now - since) * (total - done) / (done - first) if known else None
                 )
 
-    def finish(self, status: int, summary: str) -> None:
+    def finish(self, status: int, summary: str, warnings: list[str]) -> None:
         self.clear()
         if status or not self._quiet:
             say(summary, sys.stdout)
+        elif warnings:
+            say("\n".join(warnings), sys.stderr)
 
     def fail(self, status: int, message: str) -> None:
         self.clear()
@@ -91,7 +93,7 @@ class JsonLines(Console):
         super().__init__()
         self._send("start", protocol=PROTOCOL, version=__version__)
 
-    def finish(self, status: int, summary: str) -> None:
+    def finish(self, status: int, summary: str, warnings: list[str]) -> None:
         self._send("done", status=status, summary=summary)
 
     def fail(self, status: int, message: str) -> None:

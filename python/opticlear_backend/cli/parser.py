@@ -200,7 +200,7 @@ def _reports(parser: argparse.ArgumentParser) -> None:
         default="auto",
         help="auto shows it on a terminal only; json prints events for another program",
     )
-    add("-q", "--quiet", action="store_true", help="print nothing if the layout is clean")
+    add("-q", "--quiet", action="store_true", help="print only warnings if the layout is clean")
 
 
 def _work(parser: argparse.ArgumentParser) -> None:

@@ -10,6 +10,7 @@ from ..pipeline.files import checked, legalized
 from ..pipeline.results import Run
 from ..progress import Progress
 from ..reports.summary import summary
+from ..reports.wording import describe_warnings
 from . import signals
 from .request import job_of
 
@@ -22,8 +23,8 @@ _INPUTS = {
 }
 
 
-def run_job(arguments: Namespace, progress: Progress) -> tuple[bool, str]:
-    """Whether the layout is clean, and the summary."""
+def run_job(arguments: Namespace, progress: Progress) -> tuple[bool, str, list[str]]:
+    """Whether the layout is clean, the summary, and the warnings in it."""
     job = job_of(arguments)
     outputs = {flag: path for flag in _OUTPUTS if (path := getattr(arguments, flag, None)) is not None}
     _check_outputs(outputs, arguments)
@@ -37,7 +38,7 @@ def run_job(arguments: Namespace, progress: Progress) -> tuple[bool, str]:
         signals.ignore()
     if job.options.checkpoint is not None and arguments.checkpoint is None:
         _discard_checkpoint(job.options.checkpoint)
-    return run.clean, text
+    return run.clean, text, describe_warnings(run)
 
 
 def _check_outputs(outputs: dict[str, str], arguments: Namespace) -> None:

@@ -25,6 +25,7 @@ from .wording import (
     describe_layer,
     describe_place,
     describe_verdict,
+    describe_warnings,
     plural,
 )
 
@@ -45,6 +46,7 @@ def html_report(run: Run) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>OptiClear: {title}</title><style>{style}</style></head><body><h1>{title}</h1>",
         f'<p class="verdict {"good" if run.clean else "bad"}">{escape(describe_verdict(run))}</p>',
+        *(f'<p class="bad">{escape(warning)}</p>' for warning in describe_warnings(run)),
         "<noscript><p>The pictures need JavaScript.</p></noscript>",
         *(part for layer in run.layers for part in _layer(run, layer)),
         *_deck(run),

@@ -13,6 +13,7 @@ from .wording import (
     describe_finding,
     describe_layer,
     describe_verdict,
+    describe_warnings,
 )
 
 _LISTED = 10
@@ -33,7 +34,9 @@ def summary(run: Run, written: Sequence[str]) -> str:
     if run.deck is not None:
         lines += _deck(run)
     timing = f"Wrote {', '.join(written)} in" if written else "Checked in"
-    return "\n".join([*lines, f"{timing} {run.seconds:.1f} s.", describe_verdict(run)])
+    return "\n".join(
+        [*lines, f"{timing} {run.seconds:.1f} s.", *describe_warnings(run), describe_verdict(run)]
+    )
 
 
 def _layer(layer: LayerRun, run: Run) -> Iterator[str]:

@@ -7,6 +7,7 @@ from ..pipeline.results import LayerRun, Run
 from ..pipeline.verdict import KEPT_AREA, PIN, REGION, SKIPPED_CELL, Counts, Finding
 from ..rules import Rules
 
+_DRASTIC_IOU = 0.8
 _REASONS = {
     PIN: "held by a pin",
     KEPT_AREA: "held by a kept area",
@@ -97,6 +98,16 @@ def describe_figures(layer: LayerRun) -> list[tuple[str, str]]:
 
 def _some(names: tuple[str, ...], most: int = 4) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def describe_warnings(run: Run) -> list[str]:
+    """Clean is not the same as useful: a layer that is gone breaks no rule."""
+    return [
+        f"Warning: {1 - layer.repair.difference.iou:.0%} of layer {layer_label(layer.layer)} changed. "
+        "Check that the rules are in nm, and look at the result before you use it."
+        for layer in run.layers
+        if layer.repair and layer.repair.difference.iou < _DRASTIC_IOU
+    ]
 
 
 def describe_verdict(run: Run) -> str:
