@@ -34,7 +34,7 @@ def _load_quickly(store: Any) -> None:
     store.load_overload = load
 
 
-def _compiler(**settings: bool) -> Callable[[Function], Function]:
+def _compiler(**settings: Any) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
         # Numba's cache watches only a function's own file, so after an upgrade it would keep stale copies of
         # what the function calls. The name is part of the cache key: it takes in the files imported from.
@@ -42,8 +42,8 @@ def _compiler(**settings: bool) -> Callable[[Function], Function]:
         foreign = [each for each in imported if each.__module__ != function.__module__]
         stamps = sorted(each.__qualname__ + _digest(each.__code__.co_filename) for each in foreign)
         function.__qualname__ += "_" + hashlib.sha256("".join(stamps).encode()).hexdigest()[:8]
-        dispatcher = njit(cache=True, nogil=True, error_model="numpy", **settings)(function)
-        if version_info.short in _QUICK_LOAD_TESTED and is_jitted(dispatcher):
+        dispatcher: Any = njit(cache=True, nogil=True, error_model="numpy", **settings)(function)
+        if version_info.short in _QUICK_LOAD_TESTED and hasattr(dispatcher, "_cache"):
             _load_quickly(dispatcher._cache)
         return cast(Function, dispatcher)
 

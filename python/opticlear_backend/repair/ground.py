@@ -152,7 +152,7 @@ class Ground:
 
 
 def inside(edges: Floats, box: Box) -> NDArray[np.bool_]:
-    return ((edges >= box[:2] * 2) & (edges <= box[2:] * 2)).all(axis=1)
+    return np.logical_and.reduce((edges >= box[:2] * 2) & (edges <= box[2:] * 2), axis=1)
 
 
 def kept(edges: Floats, keep: Outline) -> NDArray[np.bool_]:

@@ -41,7 +41,11 @@ def holding(source: db.Region, marks: Boxes, rules: GridRules, symmetry: Symmetr
     if limits.within is not None:
         within = (limits.within.left, limits.within.bottom, limits.within.right, limits.within.top)
         maps = maps[[mapped_box(within, row) == within for row in maps]]
-    keep = (limits.keep + port_areas(source, limits.pins, marks, rules)).merged()
+    trouble = db.Region()
+    trouble.merged_semantics = False
+    for box in marks.tolist():
+        trouble.insert(db.Box(*box).enlarged(1))
+    keep = (limits.keep + port_areas(source, limits.pins, trouble, rules)).merged()
     if symmetry is Symmetry.AUTO:
         source, maps = _detected(source, maps, rules, keep)
     elif len(maps) < len(wanted):
@@ -59,7 +63,6 @@ def holding(source: db.Region, marks: Boxes, rules: GridRules, symmetry: Symmetr
     if len(maps) > 1 and not keep.is_empty():
         outline = edges_of(keep).astype(float)
         mirrored = region_of(images(outline, maps).astype(np.int64))
-        trouble = db.Region([db.Box(*box).enlarged(1) for box in marks.tolist()])
         # Keeping the images too holds the symmetry, but must not shelter a violation that could be repaired.
         if symmetry is Symmetry.AUTO and not (mirrored - keep).interacting(trouble).is_empty():
             maps = held(maps, (outline, outline))

@@ -3,19 +3,17 @@
 import klayout.db as db
 import numpy as np
 
-from ..geometry.edges import Boxes, rings_of
+from ..geometry.edges import rings_of
 from ..rules import GridRules
 
 
-def port_areas(source: db.Region, pins: db.Region, marks: Boxes, rules: GridRules) -> db.Region:
+def port_areas(source: db.Region, pins: db.Region, trouble: db.Region, rules: GridRules) -> db.Region:
     """What must not change, so that every port keeps its position and width.
 
-    A pin is kept whole. If a violation touches it, only the middles of its sides are: two of them lie on the
-    waveguide's flanks, which fixes the port and leaves room to repair what is between them. A waveguide that
-    ends square on the layer's bounding box is a port too, unless it is itself part of a violation.
+    A pin is kept whole. If it touches the `trouble` around a violation, only the middles of its sides are:
+    two of them lie on the waveguide's flanks, which fixes the port and leaves room to repair what is between
+    them. A waveguide that ends square on the layer's bounding box is a port too, unless it is near trouble.
     """
-    trouble = db.Region([db.Box(*box).enlarged(1) for box in marks.tolist()])
-    trouble.merged_semantics = False
     pins = pins.dup()
     pins.merged_semantics = False
     areas = pins.not_interacting(trouble)
@@ -23,7 +21,9 @@ def port_areas(source: db.Region, pins: db.Region, marks: Boxes, rules: GridRule
         for side in pin.each_edge():
             middle = side.bbox().center()
             areas.insert(db.Box(middle, middle).enlarged(1))
-    ends = db.Region([box.enlarged(1) for box in _square_ends(source, rules)])
+    ends = db.Region()
+    for end in _square_ends(source, rules):
+        ends.insert(end.enlarged(1))
     return (areas + ends.not_interacting(trouble.sized(rules.distance))).merged()
 
 

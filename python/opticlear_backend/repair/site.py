@@ -74,9 +74,9 @@ class Bench:
         self.unit = min(site.rules.width, site.rules.space) / _TUNED_RULE
         self.pitch = float(round(self.unit)) if self.unit > 0.5 else 1 / round(1 / self.unit)
         self.rows = site.target.rows(self.pitch)[0]
-        originals = site.target.edges[(site.target.edges % 1 == 0).all(axis=1)]
-        known = np.concatenate([originals, site.outline.edges])
-        self.originals, self.known = (originals, index_by_start(originals)), (known, index_by_start(known))
+        self.originals = site.target.edges
+        self.known = np.concatenate([self.originals, site.outline.edges])
+        self.original_table, self.known_table = index_by_start(self.originals), index_by_start(self.known)
 
     def whole(self, loose: Floats) -> Outline:
         return self.site.outline.with_edges(np.concatenate([loose, self.site.fixed]))
@@ -149,19 +149,33 @@ class Bench:
         size = (3 * len(loose) + 2 * len(site.fixed) + 2 * len(site.keep.edges) + 128) & -32
         self.seed += 1
         state = np.zeros(1, STATE)
-        state[0] = (
-            *pair_rule(rules),
-            *(rules.min_area, rules.min_hole_area, rules.grid),
-            *(self.unit, self.pitch, PERIMETER * self.unit, FEE * self.unit**2, 1.0, 0.0, 0.0),
-            *site.zone,
-            *(0, -1, self.seed * 1_000_003),
-        )
+        for names, values in (
+            ("width space cosine", pair_rule(rules)),
+            ("min_area min_hole_area grid", (rules.min_area, rules.min_hole_area, rules.grid)),
+            ("unit pitch perimeter fee", (self.unit, self.pitch, PERIMETER * self.unit, FEE * self.unit**2)),
+            ("left bottom right top", site.zone),
+            ("random", (self.seed * 1_000_003,)),
+        ):
+            for name, value in zip(names.split(), values, strict=True):
+                state[name] = value
         lanes = np.zeros((5, size), np.float32)
         lanes[ALONG_X], lanes[HALF] = 1, HIDDEN
         near = np.zeros(size, np.uint8)
         chain = Chain(
-            *(state, np.zeros(size, VERTEX), lanes, near, near.view(np.uint64), np.zeros(len(edges))),
-            *(self.rows, *self.originals, *self.known, site.marked, np.zeros((4, 2)), np.zeros(3)),
+            state=state,
+            vertices=np.zeros(size, VERTEX),
+            lanes=lanes,
+            near=near,
+            near_words=near.view(np.uint64),
+            areas=np.zeros(len(edges)),
+            rows=self.rows,
+            originals=self.originals,
+            original_table=self.original_table,
+            known=self.known,
+            known_table=self.known_table,
+            marked=site.marked,
+            points=np.zeros((4, 2)),
+            costs=np.zeros(3),
         )
         load(chain, edges, np.arange(len(edges)) < len(loose), site.keep.edges)
         return chain

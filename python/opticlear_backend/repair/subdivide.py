@@ -58,8 +58,7 @@ def _cuts(edge: Floats, boxes: Floats, exact: bool, rules: GridRules) -> Floats:
     shares = shares[
         ((boxes[:, 0] <= x) & (x <= boxes[:, 2]) & (boxes[:, 1] <= y) & (y <= boxes[:, 3])).any(axis=1)
     ]
-    slides = np.arange(-16, 17)
-    slides = slides[np.argsort(np.abs(slides), kind="stable")] / (64 * count)
+    slides = np.array(sorted(range(-16, 17), key=abs)) / (64 * count)
     points = np.floor((start + (shares[:, None] + slides)[..., None] * step) / rules.grid + 0.5) * rules.grid
     offsets = np.abs((points - start) @ (step[1], -step[0]))
     cuts = points[np.arange(len(shares)), offsets.argmin(axis=1)]

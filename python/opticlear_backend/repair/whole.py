@@ -23,7 +23,7 @@ def mend(
     """Repair a few leftover violations, holding the symmetries and the kept area. Also: are none left?"""
     if not len(edges):
         return edges, True
-    free = grown(bounds(images(edges, maps).reshape(-1, 2)), 3 * rules.distance)
+    free = grown(bounds(images(edges.astype(float), maps).reshape(-1, 2)), 3 * rules.distance)
     outline, aim, kept = (
         Outline.of_closed(e, grown(free, 2 * rules.distance)) for e in (edges, target, keep)
     )
