@@ -62,15 +62,20 @@ def edge_check(region: db.Region) -> int:
     )
 
 
+def original(name: str, cells: set[str]) -> str:
+    """A variant stands for the cell that it copies."""
+    return name if name in cells else name.rpartition("$")[0]
+
+
 def inventory(layout: db.Layout, cells: set[str], layers: list[db.LayerInfo]) -> dict[str, list[str]]:
-    """The shapes, labels and instances of these cells, with their properties."""
+    """The shapes, labels and instances of each cell and variant, with their properties."""
     found = {}
-    for cell in map(layout.cell, cells):
+    for cell in (each for each in layout.each_cell() if "$legal" not in each.name):
         things = [
             f"{info} {s} {s.properties()}" for info in layers for s in cell.shapes(layout.layer(info)).each()
         ]
         things += [
-            f"{i.cell.name} {i.cplx_trans} {i.a} {i.b} {i.size()} {i.properties()}"
+            f"{original(i.cell.name, cells)} {i.cplx_trans} {i.a} {i.b} {i.size()} {i.properties()}"
             for i in cell.each_inst()
             if "$legal" not in i.cell.name
         ]
@@ -88,7 +93,8 @@ def minichip(corpus: Path) -> str:
     result = flattened(after, db.LayerInfo(1, 100))
     left = max(flat_check(result), flat_check(result.merged()))
     cells, layers = {cell.name for cell in before.each_cell()}, before.layer_infos()
-    intact = inventory(before, cells, layers) == inventory(after, cells, layers)
+    old, new = inventory(before, cells, layers), inventory(after, cells, layers)
+    intact = cells <= new.keys() and all(new[name] == old[original(name, cells)] for name in new)
     rows = [
         (
             "violations before, by OptiClear and by a flat check",
@@ -103,6 +109,7 @@ def minichip(corpus: Path) -> str:
         ),
         ("peak memory", f"{run.peak_mb:.0f} MB", "under 2 GB"),
         ("output size", f"{output.stat().st_size / source.stat().st_size:.2f}× the input's", "at most 3×"),
+        ("variants of cells", len(new) - len(old), ""),
         ("other layers, labels, properties and instances", "intact" if intact else "CHANGED", "intact"),
     ]
     return table(("MiniChip_1mm", "measured", "target"), rows)
