@@ -55,7 +55,10 @@ def test_a_thin_line_goes_or_grows_whichever_is_less(solid, thickness, expected)
     line = np.zeros((200, 160), bool)
     line[80 : 80 + thickness] = True
     result = legalize_mask(line == solid, 40, 40, CPU).mask == solid
-    assert np.abs(result.sum(axis=0)[20:-20] - expected).max() <= 2  # a line may taper where it leaves
+    widths = result.sum(axis=0)
+    assert (
+        expected <= widths.min() <= widths.max() <= expected + 3 * expected / 24.9
+    )  # three cells of D's grid
 
 
 def test_a_grating_with_no_cheaper_side_does_not_stay_gray():
