@@ -75,9 +75,10 @@ def inventory(layout: db.Layout, cells: set[str], layers: list[db.LayerInfo]) ->
             f"{info} {s} {s.properties()}" for info in layers for s in cell.shapes(layout.layer(info)).each()
         ]
         things += [
-            f"{original(i.cell.name, cells)} {i.cplx_trans} {i.a} {i.b} {i.size()} {i.properties()}"
+            f"{original(i.cell.name, cells)} {trans} {i.properties()}"
             for i in cell.each_inst()
             if "$legal" not in i.cell.name
+            for trans in i.cell_inst.each_cplx_trans()
         ]
         found[cell.name] = sorted(thing.partition(" prop_id=")[0] for thing in things)
     return found

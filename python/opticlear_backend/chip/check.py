@@ -12,7 +12,7 @@ import numpy as np
 from .. import drc
 from ..drc import Violation
 from ..drc.seams import seams
-from ..geometry.edges import rings_of, touching
+from ..geometry.edges import among, edges_of, rings_of, touching
 from ..repair.lanes import fused
 from ..repair.marks import rows_of
 from ..repair.spatial import enlarged, hull, ring_successors, touched
@@ -212,7 +212,7 @@ def _in_place(cluster: Cluster, offsets: Offsets) -> Iterator[tuple[Cluster, Off
     ways: dict[frozenset[db.Polygon], list[int]] = {frozenset(): list(range(len(offsets)))}
     if len(offsets) > 1:
         drawn = db.Region(polygons_of(cluster))
-        if seams(drawn, drawn.merged()):
+        if _rounds_crossings(drawn):
             ways = {}
             for index, (x, y) in enumerate(offsets.tolist()):
                 merged = drawn.moved(x, y).merged().moved(-x, -y)
@@ -221,6 +221,13 @@ def _in_place(cluster: Cluster, offsets: Offsets) -> Iterator[tuple[Cluster, Off
         x, y = offsets[copies[0]].tolist()
         moved = tuple((drawing, indices, dx + x, dy + y) for drawing, indices, dx, dy in cluster)
         yield moved, offsets[copies] - (x, y)
+
+
+def _rounds_crossings(drawn: db.Region) -> bool:
+    """Whether merging makes a new vertex, and changes a slanted edge."""
+    merged = drawn.merged()
+    before, after = (edges_of(region)[:, [0, 1, 0, 1]] for region in (drawn, merged))
+    return not among(after, before).all() and bool(seams(drawn, merged))
 
 
 def _digest(drawn: db.Region, rules: GridRules) -> bytes:
