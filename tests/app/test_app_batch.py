@@ -11,7 +11,7 @@ from drawings import LEGAL, NARROW_GAP, flat_file
 from layouts import raw_violations
 from opticlear_backend import __version__
 from opticlear_backend.cli.parser import build_parser, parse
-from opticlear_klayout import batch
+from opticlear_klayout import backend, batch, store
 from opticlear_klayout.problem import Problem
 
 
@@ -79,30 +79,20 @@ def test_a_missing_or_crashed_backend_never_exits_as_a_verdict(macro, tmp_path):
         assert (run.returncode, words in run.stderr) == (status, True), run.stderr
 
 
-def test_backend_is_looked_for_in_order(macro, package, tmp_path):
-    state = tmp_path / "home" / "opticlear"
-
-    def speaker(path):
-        return script(path, f"echo opticlear {quote(path)}")
-
-    def used(variable=""):
-        return macro("command=doctor", OPTICLEAR_PYTHON=variable).stdout.strip().removeprefix("opticlear ")
-
-    checkout = speaker(package / ".venv" / "bin" / "python")
-    try:
-        assert used() == str(checkout)
-        own = speaker(state / "env-1" / "bin" / "python")
-        assert used() == str(checkout)  # a set-up that did not end
-        (state / "environment.json").write_text('{"version": 1, "folder": "env-1"}')
-        assert used() == str(own)
-        chosen = speaker(tmp_path / "chosen")
-        (state / "backend.json").write_text(json.dumps({"version": 1, "python": str(chosen)}))
-        assert used() == str(chosen)
-        assert used(speaker(tmp_path / "named")) == str(tmp_path / "named")
-    finally:
-        checkout.unlink()
-        checkout.parent.rmdir()
-        checkout.parent.parent.rmdir()
+def test_backend_is_looked_for_in_order(tmp_path, monkeypatch):
+    monkeypatch.delenv("OPTICLEAR_PYTHON", raising=False)
+    monkeypatch.setattr(store, "PACKAGE", tmp_path)
+    monkeypatch.setattr(store, "state_folder", lambda: tmp_path / "state")
+    assert backend.find() is None
+    checkout = script(tmp_path / ".venv" / "bin" / "python", "")
+    own = script(tmp_path / "state" / "env-1" / "bin" / "python", "")  # a set-up that has not ended
+    assert backend.find().python == str(checkout)
+    store.save("environment", {"folder": "env-1"})
+    assert backend.find().python == str(own)
+    backend.remember(str(tmp_path / "chosen"))
+    assert backend.find().python == str(tmp_path / "chosen")
+    monkeypatch.setenv("OPTICLEAR_PYTHON", str(tmp_path / "named"))
+    assert backend.find().python == str(tmp_path / "named")
 
 
 def options(command):
