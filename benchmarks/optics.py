@@ -1,6 +1,6 @@
 """How much of a device's merit each way of steering keeps, judged by an independent simulator.
 
-    python benchmarks/optics.py CORPUS TOOLS [--devices bend wdm] [--goals objective keep-optics] [--solves 40]
+    python benchmarks/optics.py CORPUS TOOLS [--devices bend wdm] [--goals keep-optics] [--solves 40]
 
 CORPUS is a folder with the devices. TOOLS is a folder with two files that share no code with OptiClear:
 
