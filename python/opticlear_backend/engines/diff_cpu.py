@@ -6,9 +6,10 @@ from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 from numpy.typing import NDArray
 
+from ..compiled import kernel
 from .diff_problem import EPSILON, MEMORY, MOMENTUM, Field, Problem
 from .diff_residual import BUFFERS, LANES, Table, disc_steps, press
 
@@ -112,7 +113,7 @@ def _bands(free: NDArray[np.bool_], radius: int, margin: int) -> list[Table]:
 
 
 # Indices are unsigned in the inner loops: a signed one may count from the end, which stops the vectorizer.
-@njit(cache=True, nogil=True)
+@kernel
 def _blur_row(
     field: Field, taps: Field, ys: Table, xs: Table, y: int, left: int, right: int, row: Field, out: Field
 ) -> None:
@@ -141,7 +142,7 @@ def _blur_row(
             out[i] += weight * (row[before + i] + row[after + i])
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _project(
     beta: Field,
     source: Field,
@@ -182,7 +183,7 @@ def _project(
                 gradient[y, left + i] = distortion * pull
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _scale(gradient: Field, slope: Field, tiles: Table) -> None:
     for tile in range(len(tiles)):
         for y in range(tiles[tile, 0], tiles[tile, 1]):
@@ -190,7 +191,7 @@ def _scale(gradient: Field, slope: Field, tiles: Table) -> None:
                 gradient[y, x] *= slope[y, x]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _adam(
     gradient: Field,
     free: NDArray[np.bool_],

@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 from numpy.typing import NDArray
 
+from ..compiled import kernel
 from ..morphology.bits import Mask
 from .diff_problem import Field
 
@@ -63,7 +64,7 @@ class Grid:
         return np.minimum(span.start + np.arange(self._cells(span) + 1) * float(self.pitch), span.stop)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _average(mask: NDArray[np.uint8], ys: NDArray[np.float64], xs: NDArray[np.float64], out: Field) -> None:
     first, last = uint64(xs[0]), uint64(math.ceil(xs[-1]))
     sums = np.empty(mask.shape[1], np.float32)
@@ -81,7 +82,7 @@ def _average(mask: NDArray[np.uint8], ys: NDArray[np.float64], xs: NDArray[np.fl
             out[row, column] = total / (xs[column + 1] - xs[column])
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _draw(
     level: Field,
     ys: NDArray[np.float64],

@@ -6,9 +6,10 @@ winner through both halves of an opening, and the backward pass is one addition 
 """
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 from numpy.typing import NDArray
 
+from ..compiled import kernel
 from ..morphology.element import disc_footprint
 from .diff_problem import Field
 
@@ -37,7 +38,7 @@ def disc_steps(diameter: float) -> Table:
     return np.array(steps, np.int64)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def press(
     level: Field,
     mask: Field,
@@ -86,7 +87,7 @@ def press(
     return total
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _open(
     level: Field,
     flip: np.int64,

@@ -12,9 +12,10 @@ index is -1 and the value is the operation's identity, ±inf.
 """
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 from numpy.typing import NDArray
 
+from ..compiled import kernel
 from .element import Element, Table
 
 Planes = NDArray[np.floating]  # [plane, y, x], contiguous, float32 or float64
@@ -63,7 +64,7 @@ def select_flat(
 
 
 # Indices are unsigned in the inner loops: a signed one may count from the end, which stops the vectorizer.
-@njit(cache=True, nogil=True)
+@kernel
 def _select_flat(
     image: NDArray[np.signedinteger],
     chords: Table,
@@ -142,7 +143,7 @@ def _select_flat(
                     won[plane, y - radius, uint64(left) + i] = places[row + i]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def select_weighted(
     image: Planes, offsets: Table, weights: Planes, largest: bool, tiles: Tiles, out: Planes, won: Winners
 ) -> None:
@@ -168,7 +169,7 @@ def select_weighted(
                     place[here + i] = np.int32(index) if better else old_place
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def route_to_winners(gradient: Planes, won: Winners, offsets: Table, out: Planes) -> None:
     """Add each pixel's gradient to `out` at the pixel that won there: the backward pass."""
     planes, height, width = won.shape
