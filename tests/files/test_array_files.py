@@ -212,6 +212,12 @@ def test_any_array_survives_any_dialect(load, values, marks, end, title, encodin
     assert np.array_equal(load((title + end.join(rows)).encode(encoding)), values)
 
 
+def test_a_title_as_wide_as_the_rows_is_a_title_and_a_row_with_gaps_is_not(load):
+    assert load(b"run 7, final\n0 1 0\n1 0 1").tolist() == [[0, 1, 0], [1, 0, 1]]
+    with pytest.raises(InputError, match="Line 1, column 1 is 'NA'"):
+        load(b"NA 1 NA\n0 1 0\n1 0 1")
+
+
 SAMPLES = {"design.csv": CSV.encode(), **{name: BINARIES[name] for name in ("a.npy", "a.npz", "gray.png")}}
 
 

@@ -123,7 +123,9 @@ def test_a_symmetry_that_cut_lines_spoiled_is_restored():
 
 def test_symmetry_can_be_imposed_or_waived():
     exact = symmetric(2, RIGHT, MIRROR_X)
-    assert legalize(exact, RULES, dbu=0.001, symmetry="none").symmetry == ()
+    waived = legalize(exact, RULES, dbu=0.001, symmetry="none")
+    assert waived.symmetry == ()
+    assert vertices(waived.region.transformed(MIRROR_X)) != vertices(waived.region)
     spoiled = exact + boxes((-300, 0, -200, 100)) - boxes((-150, 200, -50, 300))
     assert legalize(spoiled, RULES, dbu=0.001).symmetry == ()
     result = repaired(spoiled, symmetry="mirror-x")

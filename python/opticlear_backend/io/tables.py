@@ -108,7 +108,10 @@ def _first_row(lines: Sequence[_Line], split: Splitter, widths: Sequence[int]) -
         words = len(cells) - numbers
         is_garbled = len(cells) > 1 and all(re.match(r"[-+]?[.,]?[0-9]", cell) for cell in cells)
         is_garbled |= len(re.findall(r"[0-9.,]+", line.text)) >= usual > 2 and not _FIGURES.sub("", line.text)
-        if not words or numbers > max(words, 2) or ((numbers or is_garbled) and widths[index] == usual):
+        vocabulary = {cell for cell in cells if cell.isalpha() and not _is_number(cell)}
+        is_sentence = len(vocabulary) > max(numbers, 1)
+        fits = (numbers or is_garbled) and widths[index] == usual and not is_sentence
+        if not words or numbers > max(words, 2) or fits:
             return index
         if is_garbled and len(cells) == 1:  # a row with another delimiter
             return index

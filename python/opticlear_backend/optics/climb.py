@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.compiled import hot, kernel, tiny
+from ..compiled import hot, kernel, tiny
 from ..repair.pairs import LEGAL, PairRule, Segment, judge, meet, segment
 from .goals import Floats
 from .grid import Indices

@@ -68,7 +68,8 @@ class Workshop:
         Windows are drawn from `windows` only as workers come free, so few are in memory at a time.
         """
         threads = max(1, options.workers // count)
-        options = replace(options, jobs=1, scheduler=None, checkpoint=None, symmetry=Symmetry.AUTO)
+        symmetry = Symmetry.NONE if options.symmetry is Symmetry.NONE else Symmetry.AUTO
+        options = replace(options, jobs=1, scheduler=None, checkpoint=None, symmetry=symmetry)
         running: dict[Future[Patch], tuple[bytes, list[tuple[int, Edges]]]] = {}
 
         def finished() -> Iterator[tuple[int, Patch]]:

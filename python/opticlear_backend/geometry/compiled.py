@@ -1,5 +1,0 @@
-"""Moved."""
-
-from ..compiled import hot, kernel, tiny
-
-__all__ = ["hot", "kernel", "tiny"]
