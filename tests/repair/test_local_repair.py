@@ -135,3 +135,11 @@ def test_a_layout_that_only_the_fused_view_faults_comes_back_identical():
     assert source.edges().merged().space_check(70, False, db.Metrics.Euclidian, 80).count() > 0
     assert vertices(repaired(source)) == vertices(source)
     repaired(source + boxes((-400, 150, -220, 300)))  # with a neighbour, KLayout checks the fused view
+
+
+def test_a_violation_that_cutting_its_long_edge_would_hide_is_repaired():
+    flank = [(559, 560), (557, 540), (547, 490), (545, 490), (541, 478), (532, 460), (521, 441), (501, 419)]
+    outline = [(421, 563), *flank, (400, 330), (200, 330), (200, 600)]
+    source = db.Region(db.Polygon([db.Point(*point) for point in outline]))
+    assert raw_violations(source) == 1
+    assert (repaired(source) ^ source).area() < 300

@@ -62,7 +62,10 @@ class Rounds:
                 work = Settle(
                     conflict, self.options, force=min(4, force + (stuck + 1) // 2), seed=10 + attempt
                 )
-                tasks.append(replace(self._task(work), strict=grown(conflict.box, 2)))
+                task = self._task(work)
+                # A cut bends a long edge slightly, which can hide the violation until the pieces are joined.
+                # Once stuck, no such bend may stay anywhere in the zone.
+                tasks.append(replace(task, strict=task.zone if work.force else grown(conflict.box, 2)))
             tried = np.concatenate([tried, images(np.array([c.box for c in left], float), self.setting.maps)])
             with self._ground(
                 np.array([grown(task.zone, self.setting.rules.distance) for task in tasks], float)
