@@ -137,9 +137,21 @@ def test_a_layout_that_only_the_fused_view_faults_comes_back_identical():
     repaired(source + boxes((-400, 150, -220, 300)))  # with a neighbour, KLayout checks the fused view
 
 
-def test_a_violation_that_cutting_its_long_edge_would_hide_is_repaired():
-    flank = [(559, 560), (557, 540), (547, 490), (545, 490), (541, 478), (532, 460), (521, 441), (501, 419)]
-    outline = [(421, 563), *flank, (400, 330), (200, 330), (200, 600)]
-    source = db.Region(db.Polygon([db.Point(*point) for point in outline]))
-    assert raw_violations(source) == 1
-    assert (repaired(source) ^ source).area() < 300
+HIDDEN_BY_CUTS = {
+    "corner on a short flank": "(421,563;559,560;557,540;547,490;545,490;541,478;532,460;521,441;501,419;"
+    "400,330;200,330;200,600)",
+    "corner of 79.96°": "(920,18;681,20;694,90;704,90;710,100;727,120;760,149;840,190;920,230)",
+    "width across a corner": "(20,479;19,600;20,722;59,719;91,713;91,711;120,701;240,631;280,613;280,479)",
+    "gap over an edge that leaves the window": "(8152,-401;0,-400;0,0;8152,-1) "
+    "(7140,69;6840,219;6840,569;7440,569;7440,219)",
+    "width over an edge that leaves the window": "(-500,-900;-500,1071;9430,1071;9430,-900/0,-400;8930,-398;"
+    "8930,2;0,0/5949,71;6249,221;6249,571;5649,571;5649,221)",
+}
+
+
+@pytest.mark.parametrize("case", HIDDEN_BY_CUTS)
+def test_a_violation_that_cutting_its_long_edge_would_hide_is_repaired(case):
+    source = db.Region([db.Polygon.from_s(text) for text in HIDDEN_BY_CUTS[case].split()])
+    assert raw_violations(source) > 0
+    # A vertex that is put on a long edge tilts it by up to half a unit.
+    assert (repaired(source) ^ source).area() < max(300, source.bbox().width() / 4)

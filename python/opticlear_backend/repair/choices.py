@@ -8,11 +8,12 @@ import numpy as np
 
 from ..engines.draft import draft
 from ..geometry.graft import closed, uniform, zone_of_box, zone_of_ring
-from ..geometry.outline import Floats, Outline
+from ..geometry.outline import Floats, Outline, touches
 from ..options import Device, Engine, Options
 from ..rules import GridRules
 from .anneal import Schedule
 from .conflicts import Conflict, grown
+from .pairs import violating_pairs
 from .site import Bench, Site, Trial
 
 KERNEL = 1.08  # times the rule: just enough for the engine to settle the topology
@@ -45,7 +46,7 @@ class Settle:
     seed: int = 0
 
     def __call__(self, site: Site) -> Floats | None:
-        bench = Bench(site, 1000 * self.seed, urgency=8**self.force)
+        bench = Bench(site, 1000 * self.seed, urgency=8**self.force, spare=self._hidden(site))
         standing = bench.standing()
         slight = _SLIGHT * site.rules.distance**2
         if self.afresh and not standing.penalty and bench.changed_area(site.loose) < slight:
@@ -77,6 +78,17 @@ class Settle:
             firm = bench.polish(trial.edges, _FIRM) if trial and trial.penalty else None
             best = min(filter(None, (best, trial, firm)), key=worth)
         return None if best is standing else best.edges
+
+    def _hidden(self, site: Site) -> bool:
+        """Whether a conflict that is left over cannot be seen in the site.
+
+        The site has long edges in pieces, whose ends are rounded to the grid. A piece can keep the rule where
+        its whole edge does not, so only a repair with some distance and angle to spare will last.
+        """
+        if self.drafted is not None or self.conflict.small:
+            return False
+        places = violating_pairs(site.outline.edges, site.rules)[:, 4:] + site.origin
+        return not touches(np.tile(places, 2), *map(float, grown(self.conflict.box, 2))).any()
 
     def _starts(self, bench: Bench) -> Iterator[Floats | None]:
         """The changeable edges of each outline to try."""

@@ -20,8 +20,11 @@ LEGAL, WIDTH, SPACE, CROSSED = 0, 1, 2, 3
 _ROUNDING = 0.75  # a point rounded to the grid moves by less than this
 
 
-def pair_rule(rules: GridRules) -> PairRule:
-    return float(rules.width), float(rules.space), math.cos(math.radians(rules.angle)) + 5e-11
+def pair_rule(rules: GridRules, spare: bool = False) -> PairRule:
+    """The rule. With `spare`, it also allows for the shift and tilt of a piece that is cut from an edge."""
+    more = rules.grid if spare else 0
+    angle = min(math.radians(rules.angle) + more / rules.distance, math.pi / 2)
+    return float(rules.width + more), float(rules.space + more), math.cos(angle) + 5e-11
 
 
 @tiny

@@ -68,9 +68,10 @@ class Site:
 class Bench:
     """Polishes and compares outlines of one site."""
 
-    def __init__(self, site: Site, seed: int = 0, urgency: float = 1.0) -> None:
-        """`urgency` multiplies the price of a violation in a trial's score."""
+    def __init__(self, site: Site, seed: int = 0, urgency: float = 1.0, spare: bool = False) -> None:
+        """`urgency` multiplies the price of a violation in a trial's score. For `spare`, see `pair_rule`."""
         self.site, self.seed, self.urgency = site, seed, urgency
+        self.rule = pair_rule(site.rules, spare)
         self.unit = min(site.rules.width, site.rules.space) / _TUNED_RULE
         self.pitch = float(round(self.unit)) if self.unit > 0.5 else 1 / round(1 / self.unit)
         self.rows = site.target.rows(self.pitch)[0]
@@ -150,7 +151,7 @@ class Bench:
         self.seed += 1
         state = np.zeros(1, STATE)
         for names, values in (
-            ("width space cosine", pair_rule(rules)),
+            ("width space cosine", self.rule),
             ("min_area min_hole_area grid", (rules.min_area, rules.min_hole_area, rules.grid)),
             ("unit pitch perimeter fee", (self.unit, self.pitch, PERIMETER * self.unit, FEE * self.unit**2)),
             ("left bottom right top", site.zone),
