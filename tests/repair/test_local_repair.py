@@ -140,7 +140,7 @@ def test_a_layout_that_only_the_fused_view_faults_comes_back_identical():
 HIDDEN_BY_CUTS = {
     "corner on a short flank": "(421,563;559,560;557,540;547,490;545,490;541,478;532,460;521,441;501,419;"
     "400,330;200,330;200,600)",
-    "corner of 79.96°": "(920,18;681,20;694,90;704,90;710,100;727,120;760,149;840,190;920,230)",
+    "corner of 79.96°": "(920,18;681,20;694,90;704,90;710,100;727,120;760,149;840,190;900,211;920,211)",
     "width across a corner": "(20,479;19,600;20,722;59,719;91,713;91,711;120,701;240,631;280,613;280,479)",
     "gap over an edge that leaves the window": "(8152,-401;0,-400;0,0;8152,-1) "
     "(7140,69;6840,219;6840,569;7440,569;7440,219)",
@@ -155,3 +155,10 @@ def test_a_violation_that_cutting_its_long_edge_would_hide_is_repaired(case):
     assert raw_violations(source) > 0
     # A vertex that is put on a long edge tilts it by up to half a unit.
     assert (repaired(source) ^ source).area() < max(300, source.bbox().width() / 4)
+
+
+@pytest.mark.parametrize("length", [130, 1225, 9000])
+def test_a_corner_just_under_a_limit_of_90_degrees_is_repaired(length):
+    source = db.Region(db.Polygon.from_s(f"(0,0;0,{length};301,{length};300,0)"))
+    assert raw_violations(source, angle=90) == 1
+    assert (repaired(source, Rules(width=70, space=70, angle=90)) ^ source).area() < max(300, length)

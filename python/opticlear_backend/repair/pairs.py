@@ -23,7 +23,7 @@ _ROUNDING = 0.75  # a point rounded to the grid moves by less than this
 def pair_rule(rules: GridRules, spare: bool = False) -> PairRule:
     """The rule. With `spare`, it also allows for the shift and tilt of a piece that is cut from an edge."""
     more = rules.grid if spare else 0
-    angle = min(math.radians(rules.angle) + more / rules.distance, math.pi / 2)
+    angle = math.radians(rules.angle) + more / rules.distance
     return float(rules.width + more), float(rules.space + more), math.cos(angle) + 5e-11
 
 
@@ -92,7 +92,7 @@ def judge(a: Segment, b: Segment, rule: PairRule) -> tuple[int, float, float, fl
     if (collinear and opposed > 0 if joined else True) and meet(a, b):
         _, x, y = _gap(a, b)
         return CROSSED, max(width, space), 1.0, x, y
-    if opposed <= 0:
+    if opposed <= 0 < cosine:
         return LEGAL, 0.0, 0.0, 0.0, 0.0
     excess = opposed / math.sqrt((ux * ux + uy * uy) * (vx * vx + vy * vy)) - cosine
     if excess <= 0:
