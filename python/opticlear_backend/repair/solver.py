@@ -1,7 +1,9 @@
 """Solve one window."""
 
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,6 +21,17 @@ from .rounds import Rounds, suspect
 from .symmetry import IDENTITY, group_of, held, mapped_box, on_grid
 from .window import Patch, Window, margin, reach
 
+T = TypeVar("T")
+
+
+class _Inline(Executor):
+    """Runs each task at once: handing it to a lone thread would only cost time."""
+
+    def submit(self, work: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+        done: Future[T] = Future()
+        done.set_result(work(*args, **kwargs))
+        return done
+
 
 def solve_window(window: Window, rules: GridRules, options: Options, threads: int = 1) -> Patch:
     """The patch that repairs the window's marks, as far as it can. `threads` never changes it."""
@@ -30,7 +43,7 @@ def solve_window(window: Window, rules: GridRules, options: Options, threads: in
     keep = Outline.of_closed(window.keep - shift, box)
     setting = Setting(rules, target, keep, free, window.pending - shift, IDENTITY)
     figures = EngineFigures()
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(threads) if threads > 1 else _Inline() as pool:
         rounds = Rounds(outline, setting, options, pool)
         found = [conflict.box for conflict in rounds.conflicts()]
         # Our test is a little stricter than KLayout's: what it alone finds is not to be repaired.

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
@@ -15,6 +15,7 @@ from ..geometry.edges import Edges
 from ..options import Options, Symmetry
 from ..rules import GridRules
 from .checkpoint import Checkpoint
+from .cores import Cores
 from .window import Patch, Window
 
 _current: ContextVar["Workshop | None"] = ContextVar("workshop", default=None)
@@ -35,20 +36,6 @@ def solve(window: Window, rules: GridRules, options: Options, threads: int) -> P
     from .solver import solve_window
 
     return solve_window(window, rules, options, threads)
-
-
-class Threads:
-    """The cores of this machine."""
-
-    def __init__(self, size: int) -> None:
-        self.size = size
-        self._pool = ThreadPoolExecutor(size)
-
-    def submit(self, window: Window, rules: GridRules, options: Options, threads: int) -> Future[Patch]:
-        return self._pool.submit(solve, window, rules, options, threads)
-
-    def close(self) -> None:
-        self._pool.shutdown(wait=False, cancel_futures=True)
 
 
 class Workshop:
@@ -114,7 +101,7 @@ def workshop(options: Options) -> Iterator[Workshop]:
 
             crew = Cluster(options.scheduler)
         else:
-            crew = Threads(options.workers)
+            crew = Cores(options.workers, solve)
         stack.callback(crew.close)
         opened = Workshop(options, crew)
         stack.callback(_current.reset, _current.set(opened))
