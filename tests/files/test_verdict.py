@@ -87,6 +87,15 @@ def test_where_counting_would_take_too_long_every_close_pair_is_listed(monkeypat
     assert len(drc.check(merged, RULES)) >= raw_violations(merged) > 0
 
 
+def test_a_rough_count_lists_more_only_where_there_are_many(monkeypatch):
+    monkeypatch.setattr(verdict, "QUICK_WORK", 0)
+    monkeypatch.setattr(verdict, "_BRIEF_WORK", 0)
+    merged = example("bend").merged()
+    assert len(drc.check(merged, RULES, rough=True)) > len(drc.check(merged, RULES)) == raw_violations(merged)
+    monkeypatch.setattr(verdict, "_MANY", 10_000)
+    assert len(drc.check(merged, RULES, rough=True)) == raw_violations(merged)
+
+
 def test_properties_and_raw_mode_do_not_keep_shapes_apart():
     halves = db.Region()
     for name, box in (("a", db.Box(0, 0, 40, 500)), ("b", db.Box(40, 0, 80, 500))):

@@ -76,8 +76,9 @@ def check_cell(
 class Checker:
     """Checks the stamps of a chip, and on a second look only the clusters that have changed."""
 
-    def __init__(self, rules: GridRules, within: db.Box | None) -> None:
-        self.rules, self.within = rules, within
+    def __init__(self, rules: GridRules, within: db.Box | None, rough: bool = False) -> None:
+        """For `rough`, see `drc.check`. It is for a layer that is about to be repaired, not for a verdict."""
+        self.rules, self.within, self._rough = rules, within, rough
         self._distance = rules.distance + rules.distance // 4
         self.survey = Survey(self._distance)
         self._sags: dict[Cluster, int] = {}
@@ -145,7 +146,7 @@ class Checker:
         """The cluster's reports or, if it has none, the pairs that KLayout may report amid other shapes."""
         drawn, everywhere = db.Region(polygons_of(cluster)), self.within is not None
         if alone:
-            return drc.check(drawn, self.rules, everywhere), []
+            return drc.check(drawn, self.rules, everywhere, self._rough), []
         digest = _digest(drawn, self.rules)
         if digest in _passed:
             return [], []
@@ -153,7 +154,7 @@ class Checker:
         suspects = known[1] if known else drc.check_merged(drawn.merged(), self.rules)
         if merge and not suspects:
             return [], []
-        reports = drc.check(drawn, self.rules, everywhere)
+        reports = drc.check(drawn, self.rules, everywhere, self._rough)
         if not reports and not suspects and len(_passed) < _MAX_PASSED:
             _passed.add(digest)
         return reports, [] if reports else suspects

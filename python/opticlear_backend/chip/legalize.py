@@ -77,7 +77,7 @@ def legalize_cell(
         clear(cell, output_layer)
     tree = Tree(cell, layer, skip)
     source = Spread(tree.stamps(tree.contents()))
-    checker = Checker(rules, limits.within)
+    checker = Checker(rules, limits.within, rough=True)
     before = checker.verdict(tree, source)
     whole = options.paper or options.symmetry not in (Symmetry.AUTO, Symmetry.NONE)
     with workshop(options):

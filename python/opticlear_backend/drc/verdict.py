@@ -22,6 +22,8 @@ _EUCLIDEAN = db.Metrics.Euclidian
 # The space check's work is the number of vertices that it merges.
 QUICK_WORK = 100_000  # up to this, it runs on the whole layer
 _ENDLESS_WORK = 20_000_000  # past this, it is not run merely to count what is known to be there
+_BRIEF_WORK = 2_000_000  # the same for a rough count: about two seconds
+_MANY = 100  # close pairs, from which a rough count will do
 
 
 def close_pairs(merged: db.Region, rules: GridRules) -> tuple[db.EdgePairs, db.EdgePairs]:
@@ -36,7 +38,9 @@ def check_merged(merged: db.Region, rules: GridRules) -> list[Violation]:
     return of_pairs(Kind.WIDTH, width) + of_pairs(Kind.SPACE, space) + _small_areas(merged, rules)
 
 
-def check(region: db.Region, rules: GridRules, everywhere: bool = False) -> list[Violation]:
+def check(
+    region: db.Region, rules: GridRules, everywhere: bool = False, rough: bool = False
+) -> list[Violation]:
     """KLayout's raw reports on the merged layer or, if there are none, those of any other way to check it.
 
     The other ways are those of older versions, and the check of the shapes as drawn. So the list is empty
@@ -47,13 +51,14 @@ def check(region: db.Region, rules: GridRules, everywhere: bool = False) -> list
         rules: The rules. For the grid, see `off_grid`.
         everywhere: Always add the places that only the other ways flag. A caller that goes on to ignore
             some of the reports needs this.
+        rough: Where many space reports would be slow to count, list all close pairs, which are some more.
     """
     drawn = plain_copy(region)
     merged = drawn.merged()
     edges = _outline(merged)
     close = _close_edges(edges, rules)
     found = of_pairs(Kind.WIDTH, merged.width_check(rules.width, False, _EUCLIDEAN, rules.angle))
-    found += of_pairs(Kind.SPACE, _counted_space(merged, close + _close_chords(edges, rules), rules))
+    found += of_pairs(Kind.SPACE, _counted_space(merged, close + _close_chords(edges, rules), rules, rough))
     found += _small_areas(merged, rules)
     if everywhere or not found:
         for kind, pairs in _other_ways(drawn, merged, edges, close, rules):
@@ -119,12 +124,13 @@ def _fused(edges: db.Edges) -> db.Edges:
     return fused
 
 
-def _counted_space(merged: db.Region, suspects: db.EdgePairs, rules: GridRules) -> db.EdgePairs:
-    """The space reports as KLayout counts them, or the suspects where counting would take many minutes."""
+def _counted_space(merged: db.Region, suspects: db.EdgePairs, rules: GridRules, rough: bool) -> db.EdgePairs:
+    """The space reports as KLayout counts them, or the suspects where counting would take too long."""
     if _work_within(QUICK_WORK, merged, rules):
         return _space(merged, rules)
     involved = _around(merged, [pair.bbox() for pair in suspects.each()], rules)
-    return _space(involved, rules) if _work_within(_ENDLESS_WORK, involved, rules) else suspects
+    limit = _BRIEF_WORK if rough and suspects.count() >= _MANY else _ENDLESS_WORK
+    return _space(involved, rules) if _work_within(limit, involved, rules) else suspects
 
 
 def _other_ways(
