@@ -27,14 +27,14 @@ def rings_of(region: db.Region) -> list[Ring]:
     """The hulls and holes of the region's polygons, as they are: merge the region first."""
     # Parsing the text form is several times faster than visiting each point from Python.
     return [
-        np.array(contour.translate(_PUNCTUATION).split(), np.int64).reshape(-1, 2)
+        np.fromstring(contour.translate(_PUNCTUATION), np.int64, sep=" ").reshape(-1, 2)
         for polygon in region.each()
         for contour in db.Polygon.to_s(polygon).split("/")
     ]
 
 
 def edges_of_rings(rings: Iterable[Ring]) -> Edges:
-    parts = [np.hstack([ring, np.roll(ring, -1, axis=0)]) for ring in rings]
+    parts = [np.concatenate([ring, np.concatenate([ring[1:], ring[:1]])], axis=1) for ring in rings]
     return np.vstack(parts) if parts else no_rows()
 
 

@@ -13,6 +13,7 @@ from ..options import Options, Symmetry
 from ..outcome import EngineFigures, Outcome
 from ..progress import Progress, silent
 from ..rules import GridRules
+from .marks import area_marks, marks_on, rows_of
 
 _NO_LIMITS = Limits()
 
@@ -30,27 +31,20 @@ def legalize_region(
         return Outcome(source)
     if options.paper:
         return _published(source, rules, options, limits, progress)
-    suspects = drc.check_merged(source, rules)
-    if options.symmetry in (Symmetry.AUTO, Symmetry.NONE) and _legal(source, suspects, rules):
+    width, space = drc.close_pairs(source, rules)
+    small = area_marks(source, rules)
+    forced = options.symmetry not in (Symmetry.AUTO, Symmetry.NONE)
+    needs_work = forced or len(small) or not width.is_empty()
+    # The fast check can list space pairs that KLayout would not, so KLayout has the last word on those.
+    if not needs_work and (space.is_empty() or not drc.check(source, rules, rough=True)):
         return Outcome(source)
-    return _local(source, _boxes(suspects), rules, options, limits, progress)
+    marks = np.vstack([marks_on((width, space), rules), small])
+    return _local(source, marks, rules, options, limits, progress)
 
 
 def marks_of(merged: db.Region, rules: GridRules) -> Boxes:
     """The boxes of the violations."""
-    return _boxes(drc.check_merged(merged, rules))
-
-
-def _legal(source: db.Region, suspects: list[drc.Violation], rules: GridRules) -> bool:
-    """The fast check can list space pairs that KLayout would not, so ask KLayout if it lists nothing else."""
-    if any(suspect.kind is not drc.Kind.SPACE for suspect in suspects):
-        return False
-    return not suspects or not drc.check(source, rules)
-
-
-def _boxes(violations: list[drc.Violation]) -> Boxes:
-    boxes = [violation.box for violation in violations]
-    return np.array([(box.left, box.bottom, box.right, box.top) for box in boxes], np.int64).reshape(-1, 4)
+    return rows_of(violation.box for violation in drc.check_merged(merged, rules))
 
 
 def _local(
@@ -63,7 +57,8 @@ def _local(
     from .whole import symmetrize
 
     held = holding(source, marks, rules, options.symmetry, limits)
-    outcome = repair(held.source, held.source, rules, options, held.limits, progress)
+    known = marks if held.source is source else None
+    outcome = repair(held.source, held.source, rules, options, held.limits, progress, known)
     if len(held.maps) == 1:
         return outcome
     edges = edges_of(outcome.region)

@@ -35,13 +35,15 @@ def repair(
     options: Options,
     limits: Limits = _NO_LIMITS,
     progress: Progress = silent,
+    marks: Boxes | None = None,
 ) -> Outcome:
     """Repair the violations of `current`, staying close to `source`.
 
     Nothing changes inside `limits.keep` or outside `limits.within`, and geometry away from the violations
     keeps its vertices. What cannot be repaired is left: only a check can call the result clean.
+    A caller that already has the `marks` of `current` saves a check by passing them.
     """
-    state = _State(current.merged(), rules)
+    state = _State(current.merged(), rules, marks)
     if not len(state.marks):
         return Outcome(state.region)
     fence = Fence(limits)
@@ -77,9 +79,9 @@ def repair(
 class _State:
     """A merged region and its marks."""
 
-    def __init__(self, region: db.Region, rules: GridRules) -> None:
+    def __init__(self, region: db.Region, rules: GridRules, marks: Boxes | None) -> None:
         self.region, self.rules = region, rules
-        self._mark(region)
+        self.marks = self._marks_of(region) if marks is None else marks
 
     def parted(self, distance: int) -> tuple[db.Region, db.Region]:
         """The polygons that may come within `distance` of a mark, and the others."""
@@ -96,15 +98,14 @@ class _State:
     def replace(self, working: db.Region, resting: db.Region) -> None:
         """Take new polygons in place of those near the marks, and check these and their neighbours again."""
         if resting.is_empty():
-            self.region = working
-            self._mark(working)
+            self.region, self.marks = working, self._marks_of(working)
             return
         self.region = (working + resting).merged()
         boxes = enlarged(rows_of(polygon.bbox() for polygon in working.each()), self.rules.distance)
-        self._mark(_parted(self.region, boxes)[0].merged())
+        self.marks = self._marks_of(_parted(self.region, boxes)[0].merged())
 
-    def _mark(self, suspects: db.Region) -> None:
-        self.marks: Boxes = np.vstack([pair_marks(suspects, self.rules), area_marks(suspects, self.rules)])
+    def _marks_of(self, suspects: db.Region) -> Boxes:
+        return np.vstack([pair_marks(suspects, self.rules), area_marks(suspects, self.rules)])
 
 
 def _parted(region: db.Region, boxes: Boxes) -> tuple[db.Region, db.Region]:

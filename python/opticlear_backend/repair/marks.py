@@ -27,7 +27,7 @@ def in_steps(rules: GridRules, distances: int) -> int:
 
 def pair_marks(merged: db.Region, rules: GridRules) -> Boxes:
     """Marks on every pair of edges that is too close."""
-    return _marks(close_pairs(merged, rules), rules)
+    return marks_on(close_pairs(merged, rules), rules)
 
 
 def area_marks(merged: db.Region, rules: GridRules) -> Boxes:
@@ -40,7 +40,7 @@ def area_marks(merged: db.Region, rules: GridRules) -> Boxes:
     return rows_of(small)
 
 
-def _marks(reports: Iterable[db.EdgePairs], rules: GridRules) -> Boxes:
+def marks_on(reports: Iterable[db.EdgePairs], rules: GridRules) -> Boxes:
     found = [no_rows()]
     for close in reports:
         if not close.is_empty():
