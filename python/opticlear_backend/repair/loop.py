@@ -9,11 +9,12 @@ import numpy as np
 from ..geometry.edges import Boxes, edges_of, region_of
 from ..io.outline import same_polygons
 from ..limits import Limits
-from ..options import Options
+from ..options import Options, Symmetry
 from ..outcome import Outcome
 from ..progress import Progress, silent
 from ..rules import GridRules
 from .fence import Fence
+from .lattice import reshape_lattices
 from .marks import area_marks, pair_marks, rows_of
 from .plan import plan
 from .spatial import enlarged, touched
@@ -50,6 +51,7 @@ def repair(
     if not options.paper:
         state.cure(close_thin_lanes, fence)
         state.cure(stretch, fence)
+        state.cure(partial(reshape_lattices, symmetric=options.symmetry is not Symmetry.NONE), fence)
 
     with workshop(options) as shop:
         sweeper = Sweeper(edges_of(source.merged()), rules, options, fence, shop, progress)

@@ -65,7 +65,8 @@ def plan(marks: Boxes, edges: Edges, rules: GridRules, force: int, fence: Fence)
         corners = np.tile(boxes[:, :2], 2)
         shape = fingerprints(marks - corners[unit], unit, len(boxes))
         kind = numbered(np.column_stack([cluster, shape, colour[first], boxes[:, :2] % rules.grid]))
-        motifs = _motifs(boxes, kind, conflict[first], edges, rules, force, fence)
+        kind = _refined(kind, boxes, edges, margin(rules, force), fence)
+        motifs = _motifs(boxes, kind, conflict[first], edges, rules, force)
         rounds = _motif_rounds(motifs, boxes, members(unit, len(boxes)), rules, force)
         for units in motifs:
             rest[np.isin(unit, units, kind="table")] = False
@@ -100,12 +101,25 @@ def _window_rounds(
     return [jobs for jobs in rounds if jobs]
 
 
+def _refined(kind: Indices, boxes: Boxes, edges: Edges, distance: int, fence: Fence) -> Indices:
+    """Tell apart units with equal marks that lie on different edges, or see the fence differently."""
+    units = np.flatnonzero(np.bincount(kind)[kind] >= _COPIES)
+    if not len(units):
+        return kind
+    traits = np.zeros((len(kind), 2), np.int64)
+    traits[units, 0] = _surroundings(boxes[units], edges, 1)
+    frames, views = enlarged(boxes, distance), {b"": 0}
+    for unit in units[fence.crosses(frames[units])].tolist():
+        seen = fence.outline(tuple(frames[unit].tolist())) - np.tile(frames[unit, :2], 2)
+        traits[unit, 1] = views.setdefault(seen[np.lexsort(seen.T)].tobytes(), len(views))
+    return numbered(np.column_stack([kind, traits]))
+
+
 def _motifs(
-    boxes: Boxes, kind: Indices, conflict: Indices, edges: Edges, rules: GridRules, force: int, fence: Fence
+    boxes: Boxes, kind: Indices, conflict: Indices, edges: Edges, rules: GridRules, force: int
 ) -> list[Indices]:
     """The sets of units that can share a patch, each led by the one with the most usual surroundings."""
     units = np.flatnonzero(np.bincount(kind)[kind] >= _COPIES)
-    units = units[~fence.crosses(enlarged(boxes[units], margin(rules, force)))]
     if not len(units):
         return []
     around = _surroundings(boxes[units], edges, margin(rules, force))
@@ -117,7 +131,7 @@ def _motifs(
             if len(np.unique(conflict[usual])) >= _COPIES:
                 leader = usual[len(usual) // 2]
                 motifs.append(np.append(leader, units[alike[units[alike] != leader]]))
-    return motifs
+    return sorted(motifs, key=len, reverse=True)  # so that a border cannot disturb the bulk
 
 
 def _surroundings(boxes: Boxes, edges: Edges, distance: int) -> Indices:

@@ -110,7 +110,7 @@ class Bench:
 
     def polish(self, loose: Floats, schedule: Schedule) -> Trial | None:
         """Anneal the changeable edges. None if the outcome overlaps itself or breaks a limit."""
-        chain = self._chain(loose)
+        chain = self.chain(loose)
         anneal(chain, schedule, self.site.maps, self.site.focus)
         edges = unload(chain)
         sound = (
@@ -122,7 +122,7 @@ class Bench:
 
     def standing(self) -> Trial:
         """The outline as it was handed over."""
-        return self._trial(self._chain(self.site.loose), self.site.loose)
+        return self._trial(self.chain(self.site.loose), self.site.loose)
 
     def _trial(self, chain: Chain, edges: Floats) -> Trial:
         cost, penalty = float(chain.state["cost"][0]), float(chain.state["penalty"][0])
@@ -144,7 +144,7 @@ class Bench:
             if 0 < x < right and 0 < y < top
         )
 
-    def _chain(self, loose: Floats) -> Chain:
+    def chain(self, loose: Floats) -> Chain:
         site, rules = self.site, self.site.rules
         edges = np.concatenate([loose, site.fixed])
         size = (3 * len(loose) + 2 * len(site.fixed) + 2 * len(site.keep.edges) + 128) & -32
