@@ -35,8 +35,7 @@ def legalize_region(
     small = area_marks(source, rules)
     forced = options.symmetry not in (Symmetry.AUTO, Symmetry.NONE)
     needs_work = forced or len(small) or not width.is_empty()
-    # The fast check can list space pairs that KLayout would not, so KLayout has the last word on those.
-    if not needs_work and (space.is_empty() or not drc.check(source, rules, rough=True)):
+    if not needs_work and not _reported(source, space, rules):
         return Outcome(source)
     marks = np.vstack([marks_on((width, space), rules), small])
     return _local(source, marks, rules, options, limits, progress)
@@ -45,6 +44,15 @@ def legalize_region(
 def marks_of(merged: db.Region, rules: GridRules) -> Boxes:
     """The boxes of the violations."""
     return rows_of(violation.box for violation in drc.check_merged(merged, rules))
+
+
+def _reported(merged: db.Region, space: db.EdgePairs, rules: GridRules) -> bool:
+    """The fast check can list space pairs that KLayout would not, so KLayout has the last word on those."""
+    if space.is_empty():
+        return False
+    # The polygons at one pair usually settle it.
+    nearby = merged.interacting(db.Region(next(space.each()).bbox().enlarged(rules.distance)))
+    return any(drc.check(region, rules, rough=True) for region in (nearby, merged))
 
 
 def _local(
