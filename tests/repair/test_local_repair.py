@@ -157,6 +157,12 @@ def test_a_violation_that_cutting_its_long_edge_would_hide_is_repaired(case):
     assert (repaired(source) ^ source).area() < max(300, source.bbox().width() / 4)
 
 
+def test_a_hidden_violation_gets_no_margin_if_it_can_do_without():
+    shapes = "(0,-400;0,0;9000,10;9000,-390)", "(1906,72;1606,221;1606,571;2206,572;2206,222)"
+    source = db.Region([db.Polygon.from_s(text) for text in shapes])
+    assert raw_violations(source) > 0 and (repaired(source) ^ source).area() < 500
+
+
 @pytest.mark.parametrize("length", [130, 1225, 9000])
 def test_a_corner_just_under_a_limit_of_90_degrees_is_repaired(length):
     source = db.Region(db.Polygon.from_s(f"(0,0;0,{length};301,{length};300,0)"))

@@ -25,6 +25,7 @@ _GRAFT = 0.6  # rule distances around the conflict that are redrawn
 _CLOSE_SECOND = 0.3  # a runner-up within this share of the changed area is finished too
 _SLIGHT = 0.04  # squares of the rule distance: a repair this cheap needs no alternatives
 _LEFTOVER = 0.2  # squares of the rule distance
+_SPARE_FORCE = 2  # a margin costs area, so a hidden conflict is first retried without
 _COMPASS = np.array([(np.cos(a), -np.sin(a)) for a in np.arange(16) * np.pi / 8])
 
 
@@ -85,7 +86,7 @@ class Settle:
         The site has long edges in pieces, whose ends are rounded to the grid. A piece can keep the rule where
         its whole edge does not, so only a repair with some distance and angle to spare will last.
         """
-        if self.drafted is not None or self.conflict.small:
+        if self.drafted is not None or self.conflict.small or self.force < _SPARE_FORCE:
             return False
         places = violating_pairs(site.outline.edges, site.rules)[:, 4:] + site.origin
         return not touches(np.tile(places, 2), *map(float, grown(self.conflict.box, 2))).any()
