@@ -63,6 +63,12 @@ def grating(size: float) -> db.Layout:
     )
 
 
+def lattice(size: float) -> db.Layout:
+    """40,000 square pillars of 100 nm, 50 nm apart, drawn flat."""
+    corners = 150 * np.array(list(np.ndindex(2 * (round(200 * math.sqrt(size)),))))
+    return flat(db.Region([db.Polygon(db.Box(x, y, x + 100, y + 100)) for x, y in corners.tolist()]))
+
+
 def metasurface(size: float) -> db.Layout:
     """100 × 100 µm of thresholded noise with features of about 300 nm, which never repeats."""
     pitch, count = 20, round(5000 * math.sqrt(size))
@@ -78,4 +84,4 @@ def _polygon(points: np.ndarray) -> db.Polygon:
     return db.Polygon([db.Point(x, y) for x, y in np.rint(points).astype(int).tolist()])
 
 
-LARGE = {"slot": slot, "ring": ring, "grating": grating, "metasurface": metasurface}
+LARGE = {"slot": slot, "ring": ring, "grating": grating, "lattice": lattice, "metasurface": metasurface}

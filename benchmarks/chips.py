@@ -10,12 +10,16 @@ import argparse
 import json
 import sys
 import tempfile
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import klayout.db as db
+import psutil
 from _chips import LARGE, placements
-from _harness import EXAMPLES, OPTICLEAR, Run, machine, note, run_process, table
+from _harness import EXAMPLES, OPTICLEAR, Run, cores, machine, note, run_process, table
 from opticlear_backend import chip
 from opticlear_backend.rules import Rules
 
@@ -29,6 +33,28 @@ def legalize(source: Path, repeats: int = 1, *flags: str) -> tuple[Run, Path, di
     command = *OPTICLEAR, "legalize", source, "-o", output, "--report", report, *flags
     run = run_process(*command, allowed=(0, 1), repeats=repeats)
     return run, output, json.loads(report.read_text())["layers"][0]
+
+
+@contextmanager
+def worker_memory() -> Iterator[list[float]]:
+    """Samples, in MB, of the command's worker processes. They hold masks and windows, and nothing else."""
+    samples: list[float] = []
+    done = threading.Event()
+
+    def watch() -> None:
+        while not done.wait(0.1):
+            with suppress(psutil.Error):
+                for child in psutil.Process().children(recursive=True):
+                    if "import serve" in " ".join(child.cmdline()):
+                        samples.append(child.memory_info().rss / 1e6)
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        yield samples
+    finally:
+        done.set()
+        watcher.join()
 
 
 def saved(layout: db.Layout, name: str) -> Path:
@@ -155,18 +181,38 @@ def large(name: str, size: float) -> list[tuple[object, ...]]:
     rows, first = [], 0.0
     for share in (size / 10, size):
         note(f"{name} at size {share:g}")
-        run, output, report = legalize(saved(LARGE[name](share), f"{name}{share:g}"))
-        left = edge_check(flattened(read(output), db.LayerInfo(1, 100))) + report["after"]["raw"]
+        source = saved(LARGE[name](share), f"{name}{share:g}")
+        with worker_memory() as samples:
+            run, output, report = legalize(source)
+        left = max(edge_check(flattened(read(output), db.LayerInfo(1, 100))), report["after"]["raw"])
         figures = (
             f"{run.seconds:.1f}",
             f"{run.cpu_seconds:.1f}",
             f"{run.seconds / first:.1f}" if first else "",
+            f"{run.peak_mb:.0f}",
+            f"{max(samples):.0f}" if samples else "",
         )
-        rows.append(
-            (name, f"{share:g}", f"{report['before']['raw']:,}", left, *figures, f"{run.peak_mb:.0f}")
-        )
+        rows.append((name, f"{share:g}", f"{report['before']['raw']:,}", left, *figures))
         first = run.seconds
     return rows
+
+
+def jobs() -> str:
+    source = saved(LARGE["metasurface"](0.1), "jobs")
+    one, output, _ = legalize(source, 1, "--jobs", "1")
+    expected = flattened(read(output), db.LayerInfo(1, 100))
+    every, output, _ = legalize(source)
+    same = (flattened(read(output), db.LayerInfo(1, 100)) ^ expected).is_empty()
+    rows = [
+        (1, f"{one.seconds:.1f}", "", ""),
+        (
+            cores(),
+            f"{every.seconds:.1f}",
+            f"{one.seconds / every.seconds:.2f}",
+            "same" if same else "DIFFERENT",
+        ),
+    ]
+    return table(("jobs, on the metasurface at size 0.1", "s", "speed-up", "output"), rows)
 
 
 def estimate(size: float, cpu_seconds: float) -> str:
@@ -179,7 +225,7 @@ def estimate(size: float, cpu_seconds: float) -> str:
 
 
 def main() -> None:
-    names = ["minichip", "placements", *LARGE]
+    names = ["minichip", "placements", *LARGE, "jobs"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("cases", nargs="*", help=f"some of {', '.join(names)} (default: all)")
     parser.add_argument("--corpus", type=Path, help="the folder that holds MiniChip_1mm.gds")
@@ -198,8 +244,10 @@ def main() -> None:
         print(many_placements(), end="\n\n", flush=True)
     sizes = {name: arguments.size or DEFAULT_SIZES.get(name, 1.0) for name in cases if name in LARGE}
     if rows := [row for name, size in sizes.items() for row in large(name, size)]:
-        header = "case", "size", "before", "after", "s", "CPU s", "time ratio (at most 12)", "peak MB"
-        print(table(header, rows), end="\n\n")
+        header = "case", "size", "before", "after", "s", "CPU s", "time ratio (at most 12)"
+        print(table((*header, "peak MB", "a worker's MB"), rows), end="\n\n")
+    if "jobs" in cases:
+        print(jobs(), end="\n\n")
     if "metasurface" in sizes:
         largest = [row for row in rows if row[0] == "metasurface"][-1]
         print(estimate(sizes["metasurface"], float(str(largest[5]))), end="\n\n")

@@ -102,6 +102,12 @@ def test_a_crowded_array_stays_an_array_and_periodic(c):
     assert sum(c.stored().values()) <= 9
 
 
+def test_an_array_of_small_pillars_stays_one_cell(c):
+    c.place(c.cell("PILLAR", (0, 0, 100, 100)), grid=(150, 12, 150, 12))
+    c.legalize()
+    assert c.violations == 0 and c.result.merged().count() == 144 and c.stored() == {"PILLAR": 1}
+
+
 @pytest.mark.parametrize(
     ("angle", "mirror", "mag"), [(30, False, 1), (-7.5, True, 1), (45, False, 0.8), (0, True, 1.1)]
 )

@@ -13,8 +13,8 @@ from opticlear_backend.options import Options
 from opticlear_backend.repair.flat import legalize_region
 
 
-def disc(radius):
-    return db.Region(db.Polygon.ellipse(db.Box(-radius, -radius, radius, radius), 24))
+def disc(radius, points=24):
+    return db.Region(db.Polygon.ellipse(db.Box(-radius, -radius, radius, radius), points))
 
 
 def lattice(cell, a, b, count=7, without=None):
@@ -44,7 +44,7 @@ DENSE = {
     "squares that barely fail": (boxes((0, 0, 232, 232)), 300, (0, 300)),
     "bricks": (boxes((0, 0, 200, 100)), 260, (130, 160)),
     "discs": (disc(80), 200, (100, 173)),
-    "thin rings": (disc(140) - disc(85), 330, (0, 330)),
+    "thin rings": (disc(140, 12) - disc(85, 12), 330, (0, 330)),
 }
 
 
@@ -77,6 +77,12 @@ def test_a_pitch_that_is_no_whole_number_gives_one_shape_too():
     assert len(shapes_of(result.inside(db.Region(db.Box(500, 80, 1300, 950))))) == 1
 
 
+def test_slanted_teeth_whose_gaps_barely_fail_stay_alike():
+    tooth = db.Region(db.Polygon.from_s("(0,0;2000,2000;2150,2000;150,0)"))
+    result = legalized(sum((tooth.moved(246 * k, 0) for k in range(1, 30)), tooth).merged()).region
+    assert result.count() == 30 and len(shapes_of(result)) <= 3
+
+
 def test_a_random_mix_of_shapes_is_no_lattice():
     wide = np.random.default_rng(0).random((8, 8)) < 0.3
     source = boxes(
@@ -91,6 +97,12 @@ def test_a_random_mix_of_shapes_is_no_lattice():
 
 def test_gaps_that_are_cheaper_to_bridge_are_bridged():
     assert legalized(lattice(disc(145), 300, (0, 300), 5)).region.count() == 1
+
+
+def test_contacts_that_look_alike_in_both_directions_stay_periodic():
+    diamond = db.Region(db.Polygon.from_s("(-150,0;0,150;150,0;0,-150)"))
+    result = legalized(lattice(diamond, 300, (0, 300), 12)).region
+    assert len(cells(result, 300, (0, 300), 12)) == 1
 
 
 def test_a_lattice_keeps_the_grid_and_the_kept_area():

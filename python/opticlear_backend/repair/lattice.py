@@ -16,7 +16,7 @@ from ..geometry.edges import Boxes, Edges, boxes_of, edges_of_rings, region_of, 
 from ..geometry.links import shared
 from ..rules import GridRules
 from .fence import Fence
-from .reshape import Pattern, reshaped
+from .reshape import NEAR, Pattern, reshaped
 from .spatial import (
     Indices,
     components,
@@ -35,8 +35,7 @@ from .spatial import (
 
 _COPIES = 4  # of a shape, that make a lattice
 _USUAL = 0.6  # the share of the copies that have a bond: two thirds in three rows, less in a random mix
-_LARGEST = 200  # rule distances across a shape
-_MOST_EDGES = 4000  # in all bonds together
+_LARGEST = 1000  # rule distances across a shape
 # Past this price, see `reshaped`, windows do better by bridging the gaps or cutting the necks. But they keep
 # a lattice periodic only if its violations lie apart, so a dense one is worth more.
 _PRICE, _DENSE_PRICE = 0.5, 1.25
@@ -52,13 +51,14 @@ def reshape_lattices(
     """
     contours = rings_of(merged)
     sizes = np.array([len(contour) for contour in contours])
-    edges, ring, start = edges_of_rings(contours), runs(sizes)[0], np.cumsum(sizes) - sizes
+    edges, (ring, rank), start = edges_of_rings(contours), runs(sizes), np.cumsum(sizes) - sizes
     boxes = hulls(boxes_of(edges), ring)
     corners = np.tile(boxes[:, :2] - boxes[:, :2] % rules.grid, 2)
-    kinds = numbered(fingerprints(edges - corners[ring], ring, len(sizes))[:, None])
+    kinds = numbered(fingerprints(np.column_stack([edges - corners[ring], rank]), ring, len(sizes))[:, None])
     small = (boxes[:, 2:] - boxes[:, :2]).max(axis=1) <= _LARGEST * rules.distance
     common = np.flatnonzero(small & (np.bincount(kinds)[kinds] >= _COPIES))
     common = common[touched(enlarged(boxes[common], rules.distance), marks)]
+    common = common[~fence.frozen(boxes[common])]
     if not len(common):
         return None
     dense = np.zeros(len(sizes), np.bool_)
@@ -69,8 +69,6 @@ def reshape_lattices(
     for rings, kind, bonds, counts in _lattices(common, boxes, corners, kinds, rules):
         copies = members(kind, kind.max() + 1, rings)
         shapes = [edges[start[k] : start[k] + sizes[k]] - corners[k] for k, *_ in copies]
-        if sum(len(shapes[k]) for k in bonds[:, :2].ravel()) > _MOST_EDGES:
-            continue
         price = _DENSE_PRICE if dense[rings].mean() >= _USUAL else _PRICE
         key = np.vstack([*shapes, bonds]).tobytes(), price
         if key not in solved:
@@ -98,7 +96,9 @@ def _lattices(
 ) -> Iterator[tuple[Indices, Indices, Indices, Indices]]:
     """Each lattice's rings, their kinds from 0, its bonds as in `Pattern`, and how often each occurs."""
     none = np.empty((2, 0), np.int64)
-    near = np.hstack([none, *map(np.array, pair_chunks(enlarged(boxes[rings], 3 * rules.distance // 4)))])
+    near = np.hstack(
+        [none, *map(np.array, pair_chunks(enlarged(boxes[rings], round(NEAR / 2 * rules.distance))))]
+    )
     cluster = components(len(rings), [(near[0], near[1])])
     order = numbered(np.column_stack([kinds[rings], corners[rings]]))
     near = np.where(order[near[0]] < order[near[1]], near, near[::-1])

@@ -4,7 +4,7 @@ The polish works on a sample: each shape alone, and each bond's pair, one above 
 shape is made to all its copies in the sample at once, as if they were its mirror images.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import klayout.db as db
@@ -22,6 +22,8 @@ from .site import Bench, Site
 from .spatial import Indices, hull
 from .symmetry import IDENTITY, group_of, mapped
 
+NEAR = 1.5  # rule distances, within which two rings may come into conflict as they change
+_LARGEST_SAMPLE = 4000  # edges, and rule distances of height, of the rings of all bonds together
 _POLISH = Schedule(sweeps=20, hot=100, cold=1, soft=4, hard=800)  # the sweeps are the most for one step
 _STEPS = 40  # of temperature, at each of which every ring of the sample has its turn
 _MOVES = 25_000  # of vertices in one step, which takes about 30 ms
@@ -66,6 +68,11 @@ def reshaped(pattern: Pattern, rules: GridRules, symmetric: bool, price: float) 
     Args:
         price: The most area to change, as a share of the area between the edges that are too close.
     """
+    near = [_near(pattern.shapes[a], pattern.shapes[b] + (x, y, x, y), rules) for a, b, x, y in pattern.bonds]
+    pattern = replace(pattern, bonds=pattern.bonds[near], counts=pattern.counts[near])
+    sizes = np.array([len(shape) + shape[:, 1].max() / rules.distance for shape in pattern.shapes])
+    if sizes[pattern.bonds[:, :2]].sum() > _LARGEST_SAMPLE:
+        return None
     inside, between = _violating_areas(pattern, rules)
     if not between:
         return None  # each copy can be repaired by itself
@@ -86,6 +93,13 @@ def reshaped(pattern: Pattern, rules: GridRules, symmetric: bool, price: float) 
         if seed + 1 - failures == _CHOICES or cost > 2 * price * (inside + between):
             break
     return legal[min(legal)] if legal and min(legal) <= price * (inside + between) else None
+
+
+def _near(ring: Edges, other: Edges, rules: GridRules) -> bool:
+    """Slanted rings can be far apart though their boxes overlap."""
+    first, second = (db.Edges([db.Edge(*row) for row in edges.tolist()]) for edges in (ring, other))
+    room = round(NEAR * rules.distance)
+    return not first.extended(room, room, room, room, False).interacting(second).is_empty()
 
 
 def _violating_areas(pattern: Pattern, rules: GridRules) -> tuple[float, float]:
