@@ -126,12 +126,14 @@ class Application:
         """Wait for one of our windows and return its text. Any other that needs an answer is a failure."""
 
         def shown():
+            question = self("foreign_question()")
+            assert question is None, f"KLayout asks '{question}' in place of {name}"
             dialogs = self.dialogs()
             for other in dialogs & {"problem", "outdated", "overwrite", "summary"} - {name}:
                 raise AssertionError(f"{other} in place of {name}: {self.call('text', 'opticlear_' + other)}")
             return name in dialogs
 
-        until(shown, f"{name}, in {self('list(windows())')}")
+        until(shown, name)
         return self.call("text", f"opticlear_{name}")
 
     def click(self, dialog, caption, closes=True, **values):

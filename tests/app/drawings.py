@@ -1,5 +1,8 @@
 """Small layouts, whose violations are plain to see."""
 
+import tempfile
+from pathlib import Path
+
 import klayout.db as db
 
 LEGAL = [(0, 0, 1000, 500)]
@@ -33,6 +36,7 @@ def _fill(cell, boxes, layer=(1, 0)):
 
 
 def _write(layout, folder):
-    path = folder / "ma puce n° 1.gds"
+    """Always a new file: KLayout asks to reload one that it has open, and no run ends before the answer."""
+    path = Path(tempfile.mkdtemp(dir=folder), "ma puce n° 1.gds")
     layout.write(str(path))
     return path

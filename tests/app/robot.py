@@ -30,6 +30,12 @@ def windows():
     return {w.objectName: w for w in pya.QApplication.topLevelWidgets() if w.visible and w.objectName}
 
 
+def foreign_question():
+    """The title of a modal window that is not ours, or None."""
+    widget = pya.QApplication.activeModalWidget()
+    return None if widget is None or widget.objectName.startswith("opticlear_") else widget.windowTitle
+
+
 def _descendants(widget):
     for child in widget.children():
         if child.inherits("QWidget"):

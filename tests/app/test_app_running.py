@@ -66,6 +66,19 @@ def test_other_layers_and_layouts_can_be_worked_on_meanwhile(app, running):
     assert app("window.view(1).cellview(0).layout().layers()") == 0
 
 
+def test_the_result_waits_while_another_dialog_needs_an_answer(app, running):
+    app("question = pya.QDialog(window)\nquestion.windowTitle = 'Unrelated'\nlater(lambda: question.exec_())")
+    until(lambda: app("foreign_question()") == "Unrelated", "the other dialog")
+    running()
+    until(lambda: not any(name.endswith(".log") for name in app.leftovers()), "the job's end to be noticed")
+    assert app("layer_list()") == {"1/0": True}
+
+    app("question.reject()")
+
+    assert "is clean" in app.expect("summary")
+    assert app.region(1, 100).area() == 500_000
+
+
 @pytest.mark.parametrize(("answer", "area"), [("Discard", 0), ("Add It Anyway", 500_000)])
 def test_editing_the_source_meanwhile_is_noticed(app, running, answer, area):
     app.call("draw", (1, 0), 0, 520, 1000, 900)
