@@ -21,9 +21,13 @@ def later(action):
 
 
 def trigger(title):
+    later(lambda: _menu_entry(title).trigger())
+
+
+def _menu_entry(title):
+    """Use it at once: KLayout replaces its entries whenever a file of the package changes."""
     menu = window.menu()
-    actions = {menu.action(path).title: menu.action(path) for path in menu.items("tools_menu.opticlear")}
-    later(actions[title].trigger)
+    return {menu.action(path).title: menu.action(path) for path in menu.items("tools_menu.opticlear")}[title]
 
 
 def windows():
