@@ -12,21 +12,22 @@ from pathlib import Path
 import klayout.db as db
 from _harness import ROOT, note
 from opticlear_backend import drc
-from opticlear_backend.engines import diff, rule
-from opticlear_backend.geometry.contour import polygonize
+from opticlear_backend.engines import rule
+from opticlear_backend.engines.diff import engine as diff
+from opticlear_backend.engines.paper import plan
 from opticlear_backend.geometry.edges import edges_of, region_of
-from opticlear_backend.geometry.raster import Frame, rasterize
+from opticlear_backend.geometry.regions import clean_outline
 from opticlear_backend.io import layouts
 from opticlear_backend.io.atomic import write_text
 from opticlear_backend.io.fracture import writable
-from opticlear_backend.io.outline import clean_outline
-from opticlear_backend.morphology.binary import closing, opening
 from opticlear_backend.morphology.bits import Bits
+from opticlear_backend.morphology.contour import polygonize
+from opticlear_backend.morphology.cpu.binary import closing, opening
 from opticlear_backend.morphology.device import on_device
+from opticlear_backend.morphology.raster import Frame, rasterize
 from opticlear_backend.options import Engine, Options
-from opticlear_backend.paper import plan
 from opticlear_backend.repair.loop import repair
-from opticlear_backend.rules import GridRules, Rules
+from opticlear_backend.rules import Rules
 
 
 class Method(str, Enum):
@@ -133,13 +134,13 @@ def measure(layout: Layout, case: Case, with_merit: bool) -> Row:
     )
 
 
-def violations(drawn: db.Region, rules: GridRules) -> tuple[int, int]:
+def violations(drawn: db.Region, rules: drc.GridRules) -> tuple[int, int]:
     raw = drc.check(drawn, rules)
-    return len(raw), len(drc.revalidate(raw, drawn, rules)[0])
+    return len(raw), len(drc.revalidate(raw, drawn)[0])
 
 
 def _outline(
-    source: db.Region, rules: GridRules, options: Options, case: Case, history: list[diff.Step]
+    source: db.Region, rules: drc.GridRules, options: Options, case: Case, history: list[diff.Step]
 ) -> db.Region:
     """The steps of `paper_outline`, with the method in the engine's place."""
     sizes = plan(source.bbox(), rules, options)
@@ -167,7 +168,7 @@ def _warm_up(method: Method) -> None:
     """Import and compile what the method needs, and the repair loop, on two thin bars."""
     bars = db.Region([db.Box(0, 0, 400, 55), db.Box(0, 110, 400, 165)])
     measure(Layout("bars", bars, 0.001), Case(method), with_merit=False)
-    repair(bars, bars, GridRules(70, 70), Options(engine=_REPAIRED.get(method, Engine.RULE)))
+    repair(bars, bars, Rules(70, 70).on_grid(0.001), Options(engine=_REPAIRED.get(method, Engine.RULE)))
 
 
 @cache

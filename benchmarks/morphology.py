@@ -13,8 +13,8 @@ from functools import partial
 import cv2
 import numpy as np
 from _harness import best_time, cores, machine, note, table
-from opticlear_backend.morphology.binary import Cpu, opening
 from opticlear_backend.morphology.bits import Bits, Mask
+from opticlear_backend.morphology.cpu.binary import Cpu, opening
 from scipy import ndimage
 from skimage import morphology
 

@@ -2,31 +2,28 @@
 
 import time
 from dataclasses import dataclass, field
-from enum import Enum
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import klayout.db as db
 import numpy as np
 
-from . import drc
-from .errors import InputError
+from .chip.check import check_region
+from .chip.difference import Difference
+from .errors import InputError, mode
+from .geometry.regions import clean_outline, plain_copy
 from .io.fracture import writable
-from .io.outline import clean_outline, plain_copy
 from .limits import Limits
 from .options import Device, Engine, Options, Symmetry
-from .pipeline.changes import Difference
-from .pipeline.settings import check_options, confined, converted
-from .pipeline.verdict import Counts, Finding, Findings, explainer
+from .pipeline.settings import check_options, confined
+from .pipeline.verdict import Counts, Finding, Findings
 from .progress import Progress, silent
-from .repair.flat import legalize_region
-from .rules import GridRules, Rules
+from .repair.legalize import legalize_region
+from .rules import Rules
 
 if TYPE_CHECKING:
     from .optics import Goal, OpticsReport
 
 _ARRAY_DBU = 0.001
-
-Mode = TypeVar("Mode", bound=Enum)
 
 
 @dataclass(frozen=True)
@@ -126,11 +123,11 @@ def legalize(
     if progress is not None and not callable(progress):
         raise InputError(f"progress is {progress!r}. Give a function of (stage, done, total).")
     options = Options(
-        engine=_mode("engine", engine, Engine),
+        engine=mode("engine", engine, Engine),
         paper=bool(paper),
         pixel=pixel,
-        device=_mode("device", device, Device),
-        symmetry=_mode("symmetry", symmetry, Symmetry),
+        device=mode("device", device, Device),
+        symmetry=mode("symmetry", symmetry, Symmetry),
         jobs=jobs,
         scheduler=scheduler,
     )
@@ -138,7 +135,7 @@ def legalize(
     if dbu is None and isinstance(source, db.Region):
         raise InputError("A region has no unit of its own. Give the layout's, in µm, such as dbu=0.001.")
     dbu = _ARRAY_DBU if dbu is None else dbu
-    grid_rules = converted(rules, dbu)
+    grid_rules = rules.on_grid(dbu)
     sampling = {"pitch": pitch, "threshold": threshold, "invert": invert, "axes": axes, "outside": outside}
     drawn = _drawn(source, rules, dbu, {name: value for name, value in sampling.items() if value is not None})
     limits = Limits(_area("keep", keep), _area("pins", pins), _within(region, dbu, drawn))
@@ -156,9 +153,9 @@ def legalize(
         )
 
     result = db.Region(writable(outcome.region))
-    after = _findings(result, grid_rules, limits, drc.off_grid(result, drawn, grid_rules))
-    before = _findings(drawn, grid_rules, limits, [])
-    difference = Difference.between(outline, outcome.region, grid_rules.nm)
+    difference = Difference.between(drawn, outcome.region, grid_rules)
+    after = Findings(check_region(result, grid_rules, limits.within), grid_rules, limits, difference)
+    before = Findings(check_region(drawn, grid_rules, limits.within), grid_rules)
     return Result(
         region=result,
         before=before.counts,
@@ -172,13 +169,6 @@ def legalize(
         optics=optics,
         seconds=time.monotonic() - started,
     )
-
-
-def _findings(drawn: db.Region, rules: GridRules, limits: Limits, off_grid: list[drc.Violation]) -> Findings:
-    violations = drc.check(drawn, rules, everywhere=limits.within is not None) + off_grid
-    counted = [each for each in violations if limits.within is None or each.box.touches(limits.within)]
-    true, discarded = drc.revalidate(counted, drawn, rules)
-    return Findings([true], discarded, explainer(limits, rules))
 
 
 def _drawn(source: object, rules: Rules, dbu: float, sampling: dict[str, Any]) -> db.Region:
@@ -209,14 +199,6 @@ def _within(box: db.Box | db.DBox | None, dbu: float, drawn: db.Region) -> db.Bo
     _require("region", box, db.Box | db.DBox, "a klayout.db.Box in database units or a DBox in µm")
     micrometres = box if isinstance(box, db.DBox) else box.to_dtype(dbu)
     return confined(micrometres, drawn.bbox(), dbu)
-
-
-def _mode(name: str, value: object, modes: type[Mode]) -> Mode:
-    try:
-        return modes(value)
-    except ValueError:
-        choices = ", ".join(repr(mode.value) for mode in modes)
-        raise InputError(f"{name} is {value!r}. Give one of {choices}.") from None
 
 
 def _require(name: str, value: object, kind: Any, example: str) -> None:

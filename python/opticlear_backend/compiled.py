@@ -1,13 +1,14 @@
 """How inner loops are compiled and cached."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 from numba import njit, version_info
-from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -15,8 +16,15 @@ _QUICK_LOAD_TESTED = {(0, 68)}  # Numba releases; the others load the ordinary w
 
 
 @cache
-def _digest(path: str) -> str:
-    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+def _digest(path: Path) -> str:
+    """Of a module, and all that it imports from this package at its top, directly or not."""
+    text = path.read_text("utf-8")
+    digest = hashlib.sha256(text.encode())
+    for dots, module, name in re.findall(r"^from (\.+)([\w.]*) import (\w*)", text, re.MULTILINE):
+        imported = path.parents[len(dots) - 1].joinpath(*(module or name).split("."))
+        file = imported / "__init__.py" if imported.is_dir() else imported.with_suffix(".py")
+        digest.update(_digest(file).encode() if file.is_file() else b"")
+    return digest.hexdigest()
 
 
 def _load_quickly(store: Any) -> None:
@@ -37,11 +45,8 @@ def _load_quickly(store: Any) -> None:
 def _compiler(**settings: Any) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
         # Numba's cache watches only a function's own file, so after an upgrade it would keep stale copies of
-        # what the function calls. The name is part of the cache key: it takes in the files imported from.
-        imported = [value.py_func for value in function.__globals__.values() if is_jitted(value)]
-        foreign = [each for each in imported if each.__module__ != function.__module__]
-        stamps = sorted(each.__qualname__ + _digest(each.__code__.co_filename) for each in foreign)
-        function.__qualname__ += "_" + hashlib.sha256("".join(stamps).encode()).hexdigest()[:8]
+        # the functions and constants that it imports. So those go into its name, which is in the cache key.
+        function.__qualname__ += "_" + _digest(Path(function.__globals__["__file__"]))[:8]
         dispatcher: Any = njit(cache=True, nogil=True, error_model="numpy", **settings)(function)
         if version_info.short in _QUICK_LOAD_TESTED and hasattr(dispatcher, "_cache"):
             _load_quickly(dispatcher._cache)
@@ -58,3 +63,8 @@ hot = _compiler(_nrt=False, no_cpython_wrapper=True)
 
 tiny = _compiler(_nrt=False, no_cpython_wrapper=True, forceinline=True)
 """Like `hot`, and always inlined."""
+
+
+def twin(function: Function, names: dict[str, Any]) -> Function:
+    """A plain function, compiled as `tiny`. The functions that it calls are looked up in `names`."""
+    return cast(Function, tiny(FunctionType(function.__code__, names)))

@@ -130,7 +130,7 @@ def _element(cells: bytes, shape: tuple[int, ...]) -> Element:
 def _kernels(device: torch.device) -> tuple[autograd.Kernels, torch.device]:
     """The kernels for tensors on `device`, and the device that they work on."""
     if device.type == "cuda" and resolve(Device.AUTO) is Device.CUDA:
-        from .morphology.triton_gray import TritonKernels
+        from .morphology.triton.gray import TritonKernels
 
         return TritonKernels(), device
     return autograd.NumbaKernels(), torch.device("cpu")

@@ -1,12 +1,12 @@
 """Design rules in nanometres, and their one conversion to database units."""
 
-import math
 from dataclasses import dataclass, fields
-from numbers import Real
 
-from .errors import InputError
+from .drc import GridRules, Rule
+from .drc.kinds import Area, Grid, HoleArea, Space, Width
+from .errors import InputError, is_finite
 
-_NOISE = 1e-6  # a database unit can read as 0.0010000000000000002
+_MAX_LENGTH = 1_000_000  # database units
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Rules:
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+            if not is_finite(value):
                 raise InputError(f"The rule '{field.name}' is {value!r}. Give a finite number.")
             if value < 0:
                 raise InputError(f"The rule '{field.name}' is {value}. Give a number that is not negative.")
@@ -52,9 +52,9 @@ class Rules:
                 f"The rule 'angle' is {self.angle}. Give degrees above 0 and up to 90, such as 80."
             )
 
-    def on_grid(self, dbu: float) -> "GridRules":
+    def on_grid(self, dbu: float) -> GridRules:
         """Convert to database units of `dbu` µm, rounding towards the stricter rule."""
-        if isinstance(dbu, bool) or not isinstance(dbu, Real) or not 0 < dbu < math.inf:
+        if not is_finite(dbu) or dbu <= 0:
             raise InputError(f"The database unit is {dbu!r}. Give it in µm, such as 0.001.")
         nm = float(f"{dbu * 1000:.9g}")
         for name in ("width", "space"):
@@ -63,44 +63,19 @@ class Rules:
                     f"The rule '{name}' is {getattr(self, name):g} nm, below the layout's database unit "
                     f"of {nm:g} nm. Rules are in nm, not µm: give 70 for 0.07 µm."
                 )
-        steps = self.grid / nm
-        if steps > 1 and abs(steps - round(steps)) > _NOISE:
-            raise InputError(
-                f"The rule 'grid' is {self.grid:g} nm. Give a multiple of the database unit, {nm:g} nm."
-            )
-        return GridRules(
-            width=math.ceil((self.width - self.tolerance) / nm - _NOISE),
-            space=math.ceil((self.space - self.tolerance) / nm - _NOISE),
-            angle=float(self.angle),
-            min_area=math.ceil(self.min_area / nm**2 - _NOISE),
-            min_hole_area=math.ceil(self.min_hole_area / nm**2 - _NOISE),
-            grid=max(1, round(steps)),
-            nm=nm,
-        )
+        checks = [rule.scaled(nm) for rule in self._each()]
+        for rule, given in zip(checks, self._each(), strict=True):
+            if rule.value > _MAX_LENGTH**rule.power:  # coordinates or areas would overflow
+                raise InputError(
+                    f"The rule '{rule.name}' is {given.value:g} {rule.unit}, which is far too large. "
+                    "Check its unit."
+                )
+        return GridRules.of((rule for rule in checks if rule != Grid(1)), nm)
 
-
-@dataclass(frozen=True)
-class GridRules:
-    """Rules in database units of `nm` nanometres each, with the tolerance already taken off."""
-
-    width: int
-    space: int
-    angle: float = 80.0
-    min_area: int = 0
-    min_hole_area: int = 0
-    grid: int = 1
-    nm: float = 1.0
-
-    @property
-    def distance(self) -> int:
-        """How far apart two edges can be and still interact."""
-        return max(self.width, self.space)
-
-    def to_dbu(self, nanometres: float) -> float:
-        return nanometres / self.nm
-
-    def to_nm(self, length: float) -> float:
-        return length * self.nm
-
-    def to_nm2(self, area: float) -> float:
-        return area * self.nm**2
+    def _each(self) -> list[Rule]:
+        pairs = [
+            Width(self.width - self.tolerance, self.angle),
+            Space(self.space - self.tolerance, self.angle),
+        ]
+        others = Area(self.min_area), HoleArea(self.min_hole_area), Grid(self.grid)
+        return [*pairs, *(rule for rule in others if rule.value)]

@@ -22,6 +22,7 @@ SWITCHES = {
     "paper",
     "quiet",
     "replace",
+    "verbose",
 }
 SWITCHES |= {"help", "json"}
 LISTS = {"keep-layer", "layer", "output-layer", "wavelength"}  # commas separate several values

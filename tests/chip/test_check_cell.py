@@ -31,7 +31,7 @@ def random_chip(seed, oblique=True):
 
 
 def places(violations):
-    return sorted((each.kind.value, str(each.box)) for each in violations)
+    return sorted((each.kind, str(each.box)) for each in violations)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -8,7 +8,7 @@ from opticlear_backend import chip
 from opticlear_backend.errors import InputError
 from opticlear_backend.limits import Limits
 from opticlear_backend.options import Options
-from opticlear_backend.repair import workshop
+from opticlear_backend.repair.execution import dispatch
 from opticlear_backend.rules import Rules
 
 THIN = (0, 0, 56, 1000)
@@ -22,8 +22,8 @@ def c():
 
 def test_a_cell_is_solved_once_in_every_orientation(c, monkeypatch):
     solved = []
-    solve = workshop.solve
-    monkeypatch.setattr(workshop, "solve", lambda *job: solved.append(job[0].force) or solve(*job))
+    solve = dispatch.solve
+    monkeypatch.setattr(dispatch, "solve", lambda *job: solved.append(job[0].effort) or solve(*job))
     device = c.cell("DEVICE", free_form(1, 600))
     for turn in range(8):
         c.place(device, 3000 * turn, -3000, 90 * turn, turn >= 4)
@@ -34,14 +34,14 @@ def test_a_cell_is_solved_once_in_every_orientation(c, monkeypatch):
     assert chip.check_cell(c.top, c.output, RULES).raw == 0
     assert outcome.before.raw > 408
     union = (c.flat(c.source) + c.result).area()
-    assert outcome.iou == pytest.approx(1 - c.changed.area() / union, abs=1e-3)
+    assert outcome.difference.iou == pytest.approx(1 - c.changed.area() / union, abs=1e-3)
 
 
 def test_a_legal_chip_comes_back_identical(c):
     c.place(c.cell("A", BLOCK, (400, 0, 900, 300)), grid=(900, 3, 570, 3))
     outcome = c.legalize()
     assert sorted(c.result.each()) == sorted(c.flat(c.source).each())
-    assert (outcome.changed_area, outcome.iou, outcome.cells) == (0, 1, ())
+    assert (outcome.difference.changed_area, outcome.difference.iou, outcome.cells) == (0, 1, ())
 
 
 def test_a_stub_that_its_neighbour_completes_is_left_alone(c):
@@ -175,7 +175,7 @@ def test_new_vertices_lie_on_the_chips_grid_even_if_the_cell_does_not(c):
     outcome = c.legalize(Rules(70, 70, grid=5).on_grid(0.001))
     old = {point for p in c.flat(c.source).each() for point in p.each_point_hull()}
     new = {point for p in c.result.each() for point in p.each_point_hull()} - old
-    assert c.violations == 0 and len(outcome.off_grid) == 0
+    assert c.violations == 0 and len(outcome.difference.off_grid) == 0
     assert new and all(point.x % 5 == 0 and point.y % 5 == 0 for point in new)
 
 

@@ -13,7 +13,7 @@ from layouts import free_form, raw_violations
 from opticlear_backend import chip
 from opticlear_backend.options import Device, Engine, Options, Symmetry
 from opticlear_backend.pipeline import files
-from opticlear_backend.repair import checkpoint, workshop
+from opticlear_backend.repair.execution import checkpoint, dispatch
 
 pytestmark = pytest.mark.usefixtures("in_tmp_path")
 
@@ -120,6 +120,6 @@ def test_an_interrupted_run_resumes_and_then_clears_up(monkeypatch):
         ran = opticlear("legalize", "in.gds", "-o", "out.gds")
     assert ran.status == 130 and "resume from out.gds.resume" in ran.err and not Path("out.gds").exists()
 
-    monkeypatch.setattr(workshop, "solve", interrupt)
+    monkeypatch.setattr(dispatch, "solve", interrupt)
     assert opticlear("legalize", "in.gds", "-o", "out.gds").status == 0
     assert sorted(path.name for path in Path().iterdir()) == ["in.gds", "out.gds"]

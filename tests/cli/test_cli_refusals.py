@@ -51,7 +51,7 @@ def folder(in_tmp_path):
         (f"{GO} --width 0.07", "nm, not µm"),
         (f"{GO} --width nan", "not a number"),
         (f"{GO} --width 1e12", "width"),
-        (f"{GO} --min-area 1e30", "min_area"),
+        (f"{GO} --min-area 1e30", "'area' is 1e+30"),
         (f"{GO} --grid 1e12", "grid"),
         (f"{GO} --space 70nm", "no unit"),
         (f"{GO} --angle 120", "angle"),

@@ -1,6 +1,6 @@
 import pytest
 from opticlear_backend.optics import run
-from opticlear_backend.repair.flat import legalize_region
+from opticlear_backend.repair.legalize import legalize_region
 from scipy.sparse import linalg  # noqa: F401  (loads the BLAS that is to be limited)
 from threadpoolctl import threadpool_limits
 

@@ -14,8 +14,8 @@ from commands import draw, opticlear, read, report, spawned
 from layouts import EXAMPLES, free_form, raw_violations
 from opticlear_backend import InputError, KeepOptics, Rules, legalize
 from opticlear_backend.geometry.edges import edges_of
-from opticlear_backend.optics.device import Device
-from opticlear_backend.optics.ports import find_ports
+from opticlear_backend.optics.model.device import Device
+from opticlear_backend.optics.model.ports import find_ports
 from PIL import Image
 from small_devices import boxes, covered, slotted_guide, waves
 

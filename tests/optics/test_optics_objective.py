@@ -6,7 +6,7 @@ import pytest
 from layouts import free_form, raw_violations
 from opticlear_backend import InputError, KeepOptics, Objective, Rules, Sensitivity, legalize
 from opticlear_backend.optics import run
-from opticlear_backend.optics.ladder import Ladders
+from opticlear_backend.optics.steering.normal_offsets import NormalOffsets
 from small_devices import Recorded, boxes, covered, furthest, nearness_to, slotted_guide, waves, weighted
 
 RULES = Rules(width=70, space=70)
@@ -101,10 +101,10 @@ def test_it_steers_around_a_violation_that_must_stay():
 
 
 def test_a_design_that_klayout_rejects_is_never_returned(plain, monkeypatch):
-    honest = Ladders.edges.fget
+    honest = NormalOffsets.edges.fget
     sliver = np.array([[0, 600, 0, 900], [0, 900, 30, 900], [30, 900, 30, 600], [30, 600, 0, 600]])
     faulty = property(lambda self: np.vstack([honest(self), sliver]) if self.furthest > 10 else honest(self))
-    monkeypatch.setattr(Ladders, "edges", faulty)
+    monkeypatch.setattr(NormalOffsets, "edges", faulty)
     fn = Recorded(GREEDY)
     result = steered(fn)
     assert raw_violations(result.region) == 0

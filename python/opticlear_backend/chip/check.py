@@ -11,12 +11,11 @@ import numpy as np
 
 from .. import drc
 from ..drc import Violation
+from ..drc.fusing import on_chords
+from ..drc.rule import GridRules
 from ..drc.seams import seams
-from ..geometry.edges import among, edges_of, rings_of, touching
-from ..repair.lanes import fused
-from ..repair.marks import rows_of
-from ..repair.spatial import enlarged, hull, ring_successors, touched
-from ..rules import GridRules
+from ..geometry.edges import among, edges_of, rings_of, rows_of, touching
+from ..geometry.spatial import enlarged, hull, ring_successors, touched
 from .drawing import Stamp
 from .placed import Offsets, Placed
 from .survey import Cluster, Spread, Survey, polygons_of
@@ -73,6 +72,14 @@ def check_cell(
     return Checker(rules, within).verdict(tree, Spread(tree.stamps(tree.contents())))
 
 
+def check_region(drawn: db.Region, rules: GridRules, within: db.Box | None = None) -> Verdict:
+    """`check_cell` for flat shapes."""
+    layout = db.Layout()
+    cell = layout.create_cell("TOP")
+    cell.shapes(layout.layer()).insert(drawn)
+    return check_cell(cell, 0, rules, within=within)
+
+
 class Checker:
     """Checks the stamps of a chip, and on a second look only the clusters that have changed."""
 
@@ -88,7 +95,7 @@ class Checker:
         true: Placed[Violation] = Placed()
         discarded: Placed[Violation] = Placed()
         for polygons, violations, offsets in self.violations(spread):
-            holding, dismissed = drc.revalidate(violations, db.Region(polygons), self.rules)
+            holding, dismissed = drc.revalidate(violations, db.Region(polygons))
             true.add(holding, offsets)
             discarded.add(dismissed, offsets)
         skipped = [
@@ -201,7 +208,7 @@ def _sag(polygons: list[db.Polygon]) -> int:
     if not rings:
         return 0
     points = np.vstack(rings)
-    chords = fused(points, ring_successors(np.array([len(ring) for ring in rings])))
+    chords = on_chords(points, ring_successors(np.array([len(ring) for ring in rings])))
     return int(np.hypot(*(chords - points).T).max()) + 1
 
 

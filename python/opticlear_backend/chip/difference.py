@@ -7,9 +7,9 @@ import numpy as np
 
 from .. import drc
 from ..drc import Violation
-from ..io.outline import clean_outline
-from ..repair.spatial import members, numbered
-from ..rules import GridRules
+from ..drc.rule import GridRules
+from ..geometry.regions import clean_outline
+from ..geometry.spatial import members, numbered
 from .drawing import Drawing, Stamp
 from .placed import Offsets, Placed
 from .survey import Spread, Survey
@@ -17,19 +17,56 @@ from .survey import Spread, Survey
 _SOURCE, _RESULT = 1, 2
 
 
+@dataclass(frozen=True)
+class Change:
+    """One connected piece of material that was "added" or "removed"."""
+
+    kind: str
+    polygon: db.Polygon
+    area_nm2: float
+
+
 @dataclass
 class Difference:
-    """Areas are in square database units.
+    """Areas are in square database units of `nm` nanometres. Its length is the number of changes.
 
     Attributes:
         off_grid: The new vertices that miss the manufacturing grid.
     """
 
+    nm: float
     added: Placed[db.Polygon] = field(default_factory=Placed)
     removed: Placed[db.Polygon] = field(default_factory=Placed)
     off_grid: Placed[Violation] = field(default_factory=Placed)
     changed_area: int = 0
     union_area: int = 0
+
+    @classmethod
+    def between(cls, source: db.Region, result: db.Region, rules: GridRules) -> "Difference":
+        found = cls(rules.nm)
+        found.include(source, result, np.zeros((1, 2), np.int64), rules)
+        return found
+
+    @property
+    def changed_nm2(self) -> float:
+        """The area of source XOR result: the paper's L2, at 1 nm per pixel."""
+        return self.changed_area * self.nm**2
+
+    @property
+    def iou(self) -> float:
+        return 1 - self.changed_area / self.union_area if self.changed_area else 1.0
+
+    def __len__(self) -> int:
+        return len(self.added) + len(self.removed)
+
+    def largest(self, count: int) -> list[Change]:
+        """At most `count` changes, largest first."""
+        changes = [
+            Change(kind, polygon, polygon.area2() / 2 * self.nm**2)
+            for kind, pieces in (("added", self.added), ("removed", self.removed))
+            for polygon in pieces.largest(count, db.Polygon.area2)
+        ]
+        return sorted(changes, key=_rank)[:count]
 
     def include(self, source: db.Region, result: db.Region, offsets: Offsets, rules: GridRules) -> None:
         """Count copies of a source as drawn and its result."""
@@ -49,7 +86,7 @@ class Difference:
 
 def difference(before: list[Stamp], after: list[Stamp], survey: Survey, rules: GridRules) -> Difference:
     """Compare two sets of stamps that lie at the same places."""
-    found = Difference()
+    found = Difference(rules.nm)
     if before == after:
         return found
     overlays: dict[tuple[Drawing, Drawing], Drawing] = {}
@@ -81,3 +118,8 @@ def difference(before: list[Stamp], after: list[Stamp], survey: Survey, rules: G
         else:
             found.include(source, clean_outline(result), offsets, rules)
     return found
+
+
+def _rank(change: Change) -> tuple[float, int, int]:
+    box = change.polygon.bbox()
+    return -change.area_nm2, box.bottom, box.left

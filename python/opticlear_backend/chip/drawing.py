@@ -7,10 +7,9 @@ from typing import NamedTuple
 import klayout.db as db
 import numpy as np
 
-from ..geometry.edges import Box, Boxes, boxes_of, no_rows, touching
-from ..repair.marks import rows_of
-from ..repair.spatial import (
-    Indices,
+from ..drc.fusing import slack
+from ..geometry.edges import Box, Boxes, Indices, boxes_of, no_rows, rings_of, rows_of, touching
+from ..geometry.spatial import (
     Pairs,
     components,
     enlarged,
@@ -21,8 +20,6 @@ from ..repair.spatial import (
     ring_successors,
     runs,
 )
-
-_PUNCTUATION = str.maketrans("();,", "    ")
 
 
 class Drawing:
@@ -46,22 +43,15 @@ class Drawing:
     @cached_property
     def _traces(self) -> tuple[Boxes, Indices]:
         """Boxes around every edge that a check can see, in the order of the polygons, and their polygons."""
-        contours = [
-            (index, np.fromstring(text.translate(_PUNCTUATION), np.int64, sep=" "))
-            for index, polygon in enumerate(self.polygons)
-            for text in polygon.to_s().split("/")
-        ]
-        sizes = np.array([len(points) // 2 for _, points in contours])
-        ring, following = runs(sizes)[0], ring_successors(sizes)
-        points = np.concatenate([points for _, points in contours]).reshape(-1, 2)
+        contours = rings_of(self.polygons)
+        sizes = np.array([len(points) for points in contours])
+        points, ring, following = np.vstack(contours), runs(sizes)[0], ring_successors(sizes)
         steps = (points[following] - points).astype(float)
         # The space check takes a run of nearly collinear edges for its chord, so one box holds the run.
-        after = steps[following]
-        cross = np.abs(steps[:, 0] * after[:, 1] - steps[:, 1] * after[:, 0])
-        fuses = cross <= np.minimum(np.hypot(*steps.T), np.hypot(*after.T))
+        fuses = slack(*steps.T, *steps[following].T) >= 0
         run = components(len(points), [(np.flatnonzero(fuses), following[fuses])])
         owners = np.empty(run.max() + 1, np.int64)
-        owners[run] = np.array([index for index, _ in contours])[ring]
+        owners[run] = runs(np.array([1 + polygon.holes() for polygon in self.polygons]))[0][ring]
         return hulls(boxes_of(np.hstack([points, points[following]])), run), owners
 
     def traces(self, near: Box) -> tuple[Boxes, Indices]:

@@ -4,25 +4,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import klayout.db as db
-import numpy as np
 
-from ..drc import Violation
+from ..drc.rule import GridRules
 from ..io.fracture import writable
 from ..io.layouts import check_flat_size
 from ..limits import Limits
 from ..options import Options, Symmetry
 from ..outcome import EngineFigures, Outcome
 from ..progress import Progress, silent
-from ..repair.flat import legalize_region
-from ..repair.workshop import workshop
-from ..rules import GridRules
-from .cells import repair_cells
+from ..repair.execution.dispatch import dispatching
+from ..repair.legalize import legalize_region
+from .cell_repair import repair_cells
 from .check import Checker, Verdict
+from .context_repair import ContextRepair
 from .difference import Difference, difference
-from .drawing import Drawing
-from .placed import Placed
+from .drawing import Drawing, Stamp
 from .rewrite import clear, rewrite
-from .scenes import Scenes
 from .survey import Spread
 from .tree import Tree
 
@@ -39,18 +36,13 @@ class ChipOutcome:
     Attributes:
         before: The source's violations.
         symmetry: The symmetries that every repair held.
-        off_grid: New vertices that miss the manufacturing grid.
         cells: The names of the cells that were added.
     """
 
     before: Verdict
     engine: EngineFigures
     symmetry: tuple[str, ...]
-    added: Placed[db.Polygon]
-    removed: Placed[db.Polygon]
-    changed_area: int
-    iou: float
-    off_grid: Placed[Violation]
+    difference: Difference
     cells: tuple[str, ...]
 
 
@@ -80,13 +72,13 @@ def legalize_cell(
     checker = Checker(rules, limits.within, rough=True)
     before = checker.verdict(tree, source)
     whole = options.paper or options.symmetry not in (Symmetry.AUTO, Symmetry.NONE)
-    with workshop(options):
+    with dispatching(options):
         if whole or (len(tree.placements) == 1 and not before.skipped):
             contents, outcomes, changes = _flat(tree, source, before, rules, options, limits, progress)
         elif before.raw:
             contents, outcomes, changes = _hierarchical(tree, source, checker, options, limits, progress)
         else:
-            contents, outcomes, changes = tree.contents(), [], Difference()
+            contents, outcomes, changes = tree.contents(), [], Difference(rules.nm)
     engine = EngineFigures(
         sum(outcome.engine.residual_nm2 * copies for outcome, copies in outcomes),
         sum(outcome.engine.repaired_nm2 * copies for outcome, copies in outcomes),
@@ -96,11 +88,7 @@ def legalize_cell(
         before=before,
         engine=engine,
         symmetry=tuple(name for name in (held[0] if held else ()) if all(name in names for names in held)),
-        added=changes.added,
-        removed=changes.removed,
-        changed_area=changes.changed_area,
-        iou=1 - changes.changed_area / changes.union_area if changes.changed_area else 1.0,
-        off_grid=changes.off_grid,
+        difference=changes,
         cells=rewrite(tree, contents, output_layer),
     )
 
@@ -115,6 +103,10 @@ def _all_on_top(tree: Tree, region: db.Region) -> list[Drawing]:
     return [tree.drawings.of(writable(region))] + [tree.drawings.empty] * (len(tree.placements) - 1)
 
 
+def _flattened(stamps: Sequence[Stamp]) -> db.Region:
+    return db.Region([stamp.polygon(k) for stamp in stamps for k in range(len(stamp.drawing.polygons))])
+
+
 def _flat(
     tree: Tree,
     source: Spread,
@@ -125,17 +117,12 @@ def _flat(
     progress: Progress,
 ) -> _Result:
     check_flat_size(tree.layout.cell(tree.top), tree.layer)
-    drawn = db.Region(
-        [stamp.polygon(k) for stamp in source.stamps for k in range(len(stamp.drawing.polygons))]
-    )
+    drawn = _flattened(source.stamps)
     if before.skipped:
-        skipped = [
-            stamp.polygon(k) for _, stamp in before.skipped for k in range(len(stamp.drawing.polygons))
-        ]
-        limits = replace(limits, keep=limits.keep + db.Region(skipped).sized(rules.distance // 2))
+        skipped = _flattened([stamp for _, stamp in before.skipped])
+        limits = replace(limits, keep=limits.keep + skipped.sized(rules.distance // 2))
     outcome = legalize_region(drawn, rules, options, limits, progress)
-    changes = Difference()
-    changes.include(drawn, outcome.region, np.zeros((1, 2), np.int64), rules)
+    changes = Difference.between(drawn, outcome.region, rules)
     return _all_on_top(tree, outcome.region), [(outcome, 1)], changes
 
 
@@ -143,7 +130,7 @@ def _hierarchical(
     tree: Tree, source: Spread, checker: Checker, options: Options, limits: Limits, progress: Progress
 ) -> _Result:
     contents, outcomes = repair_cells(tree, source, checker.survey, checker.rules, options, limits, progress)
-    scenes = Scenes(tree, checker, options, limits, progress)
+    scenes = ContextRepair(tree, checker, options, limits, progress)
     stamps = tree.stamps(contents)
     for _ in range(_ROUNDS):
         progress("check", 0, 0)

@@ -2,10 +2,10 @@
 
 import klayout.db as db
 
-from ..geometry.edges import Boxes
+from ..geometry.edges import Boxes, rows_of
+from ..geometry.regions import clipped_area
+from ..geometry.spatial import members, pairs
 from ..limits import Limits
-from ..repair.marks import rows_of
-from ..repair.spatial import members, pairs
 
 Polygons = tuple[db.Polygon, ...]
 
@@ -22,11 +22,7 @@ class Nearby:
         """The kept area and the pins at one box, transformed, and equal wherever they look alike."""
         keep = self._keep[index]
         if keep or self._within is not None:
-            frame = db.Region(db.Box(*self._boxes[index].tolist()))
-            area = db.Region() if self._within is None else frame - db.Region(self._within)
-            for polygon in keep:
-                # Clipping would bend a slanted border.
-                area += db.Region(polygon) & frame if polygon.is_rectilinear() else db.Region(polygon)
+            area = clipped_area(keep, db.Box(*self._boxes[index].tolist()), self._within)
             keep = [polygon.downcast() for polygon in area.each()]
         kept, pins = (
             tuple(sorted({p.transformed(trans) for p in part})) for part in (keep, self._pins[index])

@@ -16,8 +16,9 @@ from typing import NamedTuple
 
 import klayout.db as db
 
+from ..io.layouts import AREA_SHAPES
 from .drawing import Drawing
-from .tree import AREA_SHAPES, Tree, each_trans
+from .tree import Tree, each_trans
 
 _COMPANION = "$legal"
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import klayout.db as db
 import numpy as np
 
-from ..geometry.edges import Boxes
-from ..repair.spatial import Indices, Pairs, components, enlarged, members, numbered, pair_chunks, runs
+from ..geometry.edges import Boxes, Indices
+from ..geometry.spatial import Pairs, components, enlarged, members, numbered, pair_chunks, runs
 from .drawing import Drawing, Stamp
 from .placed import Offsets
 

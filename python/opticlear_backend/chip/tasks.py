@@ -8,19 +8,18 @@ from dataclasses import dataclass, replace
 import klayout.db as db
 import numpy as np
 
-from ..geometry.edges import Boxes
+from ..drc.rule import GridRules
+from ..geometry.edges import rows_of
+from ..geometry.regions import as_drawn, clean_outline
+from ..geometry.spatial import members, pairs
 from ..io.fracture import writable
-from ..io.outline import as_drawn, clean_outline
 from ..limits import Limits
 from ..options import Options
 from ..outcome import Outcome
 from ..progress import Progress, silent
-from ..repair.flat import legalize_region
-from ..repair.marks import rows_of
-from ..repair.plan import WHOLE
-from ..repair.spatial import members, pairs
-from ..repair.workshop import workshop
-from ..rules import GridRules
+from ..repair.execution.dispatch import dispatching
+from ..repair.legalize import legalize_region
+from ..repair.windows.plan import WHOLE
 from .drawing import Drawing
 
 
@@ -54,18 +53,14 @@ class Rewrite:
     fresh: list[tuple[list[db.Polygon], list[int]]]
 
 
-def area_of(boxes: Boxes) -> db.Region:
-    return db.Region([db.Polygon(db.Box(*row)) for row in boxes.tolist()])
-
-
 def run_tasks(tasks: Sequence[Task], options: Options, progress: Progress) -> list[Rewrite]:
     """Tasks of one window run side by side. Larger ones take turns, since each can use every worker."""
     small = [k for k, task in enumerate(tasks) if _side(task) <= WHOLE * task.rules.distance]
     rewrites: dict[int, Rewrite] = {}
     if len(small) > 1:
         shared = replace(options, jobs=max(1, options.workers // len(small)))
-        with workshop(options) as shop:
-            pool = ThreadPoolExecutor(shop.crew.size)
+        with dispatching(options) as dispatch:
+            pool = ThreadPoolExecutor(dispatch.workers.size)
             try:
                 futures = [pool.submit(copy_context().run, _run, tasks[k], shared, silent) for k in small]
                 for k, future in zip(small, futures, strict=True):

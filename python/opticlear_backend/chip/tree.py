@@ -6,11 +6,11 @@ from fnmatch import fnmatchcase
 
 import klayout.db as db
 
+from .. import bounds
 from ..errors import InputError
-from ..io import bounds
+from ..io.layouts import AREA_SHAPES, listed
 from .drawing import Drawing, Drawings, Stamp
 
-AREA_SHAPES = db.Shapes.SPolygons | db.Shapes.SBoxes | db.Shapes.SPaths
 MAX_PLACEMENTS = bounds.MAX_SHAPES // 4
 
 
@@ -134,8 +134,7 @@ def _skipped(layout: db.Layout, cells: set[int], patterns: Sequence[str]) -> dic
             if any(name == pattern or fnmatchcase(name, pattern) for name in (cell.name, cell.basic_name()))
         }
         if not matches:
-            names = sorted(layout.cell(index).name for index in cells)
-            listed = ", ".join(map(repr, names[:20])) + (" and more" if len(names) > 20 else "")
-            raise InputError(f"No cell matches --skip-cell {pattern!r}. The cells are {listed}.")
+            names = listed(repr(name) for name in sorted(layout.cell(index).name for index in cells))
+            raise InputError(f"No cell matches --skip-cell {pattern!r}. The cells are {names}.")
         found |= matches
     return found

@@ -5,6 +5,7 @@ import contextlib
 import ctypes
 import gc
 import locale
+import logging
 import os
 import signal
 import sys
@@ -80,6 +81,8 @@ def main(words: Sequence[str]) -> int:
         checkpoint = checkpoint_of(arguments)
         if "progress" in arguments:
             console = open_console(arguments.progress, arguments.quiet)
+            logging.basicConfig(format="%(message)s", level=logging.ERROR)
+            logging.getLogger("opticlear_backend").setLevel("INFO" if arguments.verbose else "ERROR")
         return _dispatch(arguments, console)
     except BaseException as error:  # Python's own status for a crash is 1, which means something else here
         signals.ignore()

@@ -42,9 +42,9 @@ def _examine() -> dict[str, Any]:
             problems.append(f"{package} does not load ({error}). Reinstall it with pip.")
     device, reason, application, rule_sets = "cpu", "not examined", None, []
     if not problems:
-        from ..drc.foundry import find_klayout
+        from ..drc.deck.run import find_klayout
         from ..morphology.device import describe
-        from ..rulesets import built_in
+        from ..rule_files import built_in
 
         device, reason = describe()
         application = find_klayout()

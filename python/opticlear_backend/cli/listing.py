@@ -4,9 +4,9 @@ import json
 import sys
 from dataclasses import asdict
 
-from ..io.layouts import layer_label
+from ..geometry.layers import layer_label
 from ..reports.wording import describe_rules
-from ..rulesets import built_in, load_rules
+from ..rule_files import built_in, load_rules
 from .console import say
 from .parser import DEFAULT_RULES
 

@@ -200,6 +200,7 @@ def _reports(parser: argparse.ArgumentParser) -> None:
         default="auto",
         help="auto shows it on a terminal only; json prints events for another program",
     )
+    add("-v", "--verbose", action="store_true", help="say what each round of the repair did")
     add("-q", "--quiet", action="store_true", help="print only warnings if the layout is clean")
 
 

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import klayout.db as db
 
 from ..errors import InputError
+from ..geometry.layers import parse_layer
 from ..io.arrays import is_array_file
-from ..io.layouts import parse_layer
 from ..options import Device, Engine, Options, Symmetry
 from ..pipeline.job import Job
 from ..pipeline.settings import check_options
+from ..rule_files import load_rules
 from ..rules import Rules
-from ..rulesets import load_rules
 from .parser import checkpoint_of
 
 if TYPE_CHECKING:

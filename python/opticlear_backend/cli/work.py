@@ -76,6 +76,6 @@ def _write_report(flag: str, run: Run, path: Path) -> None:
 
 def _discard_checkpoint(folder: str) -> None:
     if Path(folder).is_dir():
-        from ..repair.checkpoint import discard
+        from ..repair.execution.checkpoint import discard
 
         discard(folder)

@@ -1,7 +1,9 @@
-"""Design rule checks by KLayout, and the revalidation of what they report."""
+"""Design rules, KLayout's checks of them, and the revalidation of what those report."""
 
+from .check import check, check_merged, suspects
+from .kinds.grid import off_grid
 from .revalidation import revalidate
-from .verdict import check, check_merged, close_pairs, off_grid
-from .violation import Kind, Violation
+from .rule import GridRules, Rule
+from .violation import Violation
 
-__all__ = ["Kind", "Violation", "check", "check_merged", "close_pairs", "off_grid", "revalidate"]
+__all__ = ["GridRules", "Rule", "Violation", "check", "check_merged", "off_grid", "revalidate", "suspects"]

@@ -12,38 +12,32 @@ from functools import cached_property
 
 import klayout.db as db
 
-from ..io.outline import as_drawn
-from ..rules import GridRules
-from .violation import Kind, Violation
-
-Segment = tuple[int, int, int, int]
+from ..geometry.regions import as_drawn
+from .edge_pairs import Segment, foot, gap, meet, opposition
+from .rule import PairRule
+from .violation import Violation
 
 _DRIFT = 1.5  # database units that two roundings, of a crossing and of a marker's end, can add up to
 
 
-def revalidate(
-    violations: Iterable[Violation], drawn: db.Region, rules: GridRules
-) -> tuple[list[Violation], list[Violation]]:
-    """Split reports into the true and the discarded. One that cannot be traced is true.
-
-    Args:
-        violations: Raw reports on `drawn`.
-        drawn: The layer's shapes, unmerged.
-        rules: The rules that were checked.
-    """
+def revalidate(violations: Iterable[Violation], drawn: db.Region) -> tuple[list[Violation], list[Violation]]:
+    """Split reports on unmerged shapes into the true and the discarded. One that has no trace is true."""
     tracer = _Tracer(drawn)
     true: list[Violation] = []
     discarded: list[Violation] = []
     for violation in violations:
-        distance = rules.width if violation.kind is Kind.WIDTH else rules.space
-        holds = violation.pair is None or tracer.confirms(violation.pair, distance, rules.angle)
+        rule, pair = violation.rule, violation.pair
+        holds = (
+            pair is None or not isinstance(rule, PairRule) or tracer.confirms(pair, rule.value, rule.angle)
+        )
         (true if holds else discarded).append(violation)
     return true, discarded
 
 
 def end_distances(pair: db.EdgePair) -> tuple[float, float, float, float]:
     """How far each of the pair's four ends is from the other edge."""
-    return _end_distances(_segment(pair.first), _segment(pair.second))
+    a, b = _segment(pair.first), _segment(pair.second)
+    return _reach(a, *b[:2]), _reach(a, *b[2:]), _reach(b, *a[:2]), _reach(b, *a[2:])
 
 
 class _Tracer:
@@ -63,7 +57,7 @@ class _Tracer:
         parts.insert(as_drawn(self._drawn).strange_polygon_check())
         return parts
 
-    def confirms(self, pair: db.EdgePair, distance: int, angle: float) -> bool:
+    def confirms(self, pair: db.EdgePair, distance: float, angle: float) -> bool:
         first, second = _segment(pair.first), _segment(pair.second)
         doubt = _angle_doubt(first) + _angle_doubt(second)
         if doubt < angle and _breaks(first, second, distance - 2 * _DRIFT, angle - doubt):
@@ -86,8 +80,7 @@ class _Tracer:
 
 
 def _breaks(a: Segment, b: Segment, distance: float, angle: float) -> bool:
-    opposition = -((a[2] - a[0]) * (b[2] - b[0]) + (a[3] - a[1]) * (b[3] - b[1])) / (_length(a) * _length(b))
-    return opposition > math.cos(math.radians(angle)) + 1e-12 and _gap(a, b) < distance
+    return opposition(a, b) > math.cos(math.radians(angle)) + 1e-12 and _gap(a, b) < distance - 1e-9
 
 
 def _segment(edge: db.Edge) -> Segment:
@@ -105,26 +98,8 @@ def _angle_doubt(a: Segment) -> float:
 
 
 def _gap(a: Segment, b: Segment) -> float:
-    """The least distance between two segments."""
-    if _side(a, b[0], b[1]) * _side(a, b[2], b[3]) < 0 and _side(b, a[0], a[1]) * _side(b, a[2], a[3]) < 0:
-        return 0.0
-    return min(_end_distances(a, b))
+    return 0.0 if meet(a, b) else gap(a, b)[0]
 
 
-def _end_distances(a: Segment, b: Segment) -> tuple[float, float, float, float]:
-    return _reach(a, b[0], b[1]), _reach(a, b[2], b[3]), _reach(b, a[0], a[1]), _reach(b, a[2], a[3])
-
-
-def _side(a: Segment, x: int, y: int) -> int:
-    return (a[2] - a[0]) * (y - a[1]) - (a[3] - a[1]) * (x - a[0])
-
-
-def _reach(a: Segment, x: int, y: int) -> float:
-    """The distance from a segment to a point."""
-    dx, dy = a[2] - a[0], a[3] - a[1]
-    along = dx * (x - a[0]) + dy * (y - a[1])
-    if along <= 0:
-        return math.hypot(x - a[0], y - a[1])
-    if along >= dx * dx + dy * dy:
-        return math.hypot(x - a[2], y - a[3])
-    return abs(_side(a, x, y)) / math.hypot(dx, dy)
+def _reach(a: Segment, x: float, y: float) -> float:
+    return math.sqrt(foot(x, y, a)[0])

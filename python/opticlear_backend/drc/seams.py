@@ -10,8 +10,8 @@ import klayout.db as db
 import numpy as np
 
 from ..geometry.edges import boxes_of, edges_of
-from ..io.fusing import disturbing
-from ..io.outline import as_drawn, same_polygons
+from ..geometry.regions import as_drawn, same_polygons
+from .fusing import disturbing
 
 
 def seams(drawn: db.Region, merged: db.Region) -> list[db.Box]:

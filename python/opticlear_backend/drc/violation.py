@@ -1,17 +1,10 @@
 """One broken rule, and where."""
 
 from dataclasses import dataclass
-from enum import Enum
 
 import klayout.db as db
 
-
-class Kind(str, Enum):
-    WIDTH = "width"
-    SPACE = "space"
-    AREA = "area"
-    HOLE_AREA = "hole area"
-    GRID = "grid"
+from .rule import Found, Rule
 
 
 @dataclass(frozen=True)
@@ -20,27 +13,25 @@ class Violation:
 
     Attributes:
         box: Around the edge pair, the island, the hole or the vertex.
-        pair: For width and space, the parts of the two edges that are too close.
+        pair: For a rule between edges, the parts of the two that are too close.
     """
 
-    kind: Kind
+    rule: Rule
     box: db.Box
     pair: db.EdgePair | None = None
 
+    @property
+    def kind(self) -> str:
+        return self.rule.name
+
     def transformed(self, trans: db.ICplxTrans) -> "Violation":
-        if self.pair is None:
-            return Violation(self.kind, self.box.transformed(trans))
-        pair = self.pair.transformed(trans)
-        return Violation(self.kind, pair.bbox(), pair)
+        pair = self.pair and self.pair.transformed(trans)
+        return Violation(self.rule, pair.bbox() if pair else self.box.transformed(trans), pair)
 
 
-def of_pairs(kind: Kind, pairs: db.EdgePairs) -> list[Violation]:
+def violations_of(rule: Rule, found: Found) -> list[Violation]:
     """Violations in a fixed order, which KLayout's own is not."""
-    found = [Violation(kind, pair.bbox(), db.EdgePair.dup(pair)) for pair in pairs.each()]
-    return sorted(
-        found, key=lambda violation: (violation.box.bottom, violation.box.left, str(violation.pair))
-    )
-
-
-def of_polygons(kind: Kind, region: db.Region) -> list[Violation]:
-    return [Violation(kind, box) for box in sorted(polygon.bbox() for polygon in region.each())]
+    if isinstance(found, db.Region):
+        return [Violation(rule, box) for box in sorted(polygon.bbox() for polygon in found.each())]
+    violations = [Violation(rule, pair.bbox(), db.EdgePair.dup(pair)) for pair in found.each()]
+    return sorted(violations, key=lambda each: (each.box.bottom, each.box.left, str(each.pair)))

@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass
 
-from ..geometry.contour import polygonize
+from ..drc.rule import GridRules
 from ..geometry.edges import Box, Edges
-from ..geometry.raster import Frame, rasterize
-from ..options import Options
+from ..morphology.bits import Bits
+from ..morphology.contour import polygonize
+from ..morphology.device import on_device
+from ..morphology.raster import Frame, rasterize
+from ..options import Engine, Options
 from ..progress import Progress, silent
-from ..rules import GridRules
-from . import run_packed
-from .kernel import check_sizes
+from . import rule
+from .disc import check_sizes
 
 
 @dataclass(frozen=True)
@@ -50,3 +52,17 @@ def draft(
     mask, residual = run_packed(mask, width_kernel / pixel, space_kernel / pixel, options, progress)
     outline = polygonize(mask, frame, min(width_kernel, space_kernel) / 2, rules, options.workers)
     return Draft(outline, residual * pixel**2)
+
+
+def run_packed(
+    bits: Bits, width_kernel: float, space_kernel: float, options: Options, progress: Progress = silent
+) -> tuple[Bits, int]:
+    """Legalize a mask with the chosen engine, and count its residual. The kernels are diameters in pixels."""
+    if options.engine is Engine.DIFF:
+        from .diff.engine import legalize_mask
+
+        result = legalize_mask(bits.unpack(options.workers), width_kernel, space_kernel, options, progress)
+        return Bits.pack(result.mask, options.workers), result.residual_px
+    return on_device(
+        options, lambda backend: rule.legalize(bits, width_kernel, space_kernel, backend, progress)
+    )

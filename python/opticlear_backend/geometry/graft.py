@@ -4,15 +4,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled import kernel, tiny
-from .edges import Box
-from .outline import OFF_X, OFF_Y, Floats, Outline, crossing, winding_change
+from .edges import Box, Floats, edges_of_rings
+from .outline import OFF_X, OFF_Y, Outline, crossing, winding_change
 
 _NUDGE = (0.0137, 0.0291, 0.0137, 0.0291)  # keeps a zone's sides off every vertex and edge
 
 
 def zone_of_ring(points: NDArray) -> Floats:
     """The zone inside clockwise `points`."""
-    return np.hstack([points, np.concatenate([points[1:], points[:1]])]).astype(np.float64)
+    return edges_of_rings([points]).astype(np.float64)
 
 
 def zone_of_box(box: Box) -> Floats:

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled import kernel, tiny
-from .edges import Box
-
-Floats = NDArray[np.float64]
+from .edges import Box, Floats
+from .edges_compiled import touches
 
 # Reference points sit this far off the integer grid, so that no edge or vertex ever passes through one.
 OFF_X, OFF_Y = 0.3183098861837907, 0.2718281828459045
@@ -53,18 +52,6 @@ class Outline:
         A row holds the material at its left end (1 or 0), then the x at which that flips, then infinity.
         """
         return _scan(self.edges, self.corner, float(self.box[2]), float(self.box[3]), pitch)
-
-
-@kernel
-def touches(edges: Floats, left: float, bottom: float, right: float, top: float) -> NDArray[np.bool_]:
-    """Which edges have a bounding box that touches the box."""
-    found = np.empty(len(edges), np.bool_)
-    for i in range(len(edges)):
-        x1, y1, x2, y2 = edges[i, 0], edges[i, 1], edges[i, 2], edges[i, 3]
-        found[i] = (
-            (max(x1, x2) >= left) & (min(x1, x2) <= right) & (max(y1, y2) >= bottom) & (min(y1, y2) <= top)
-        )
-    return found
 
 
 @tiny

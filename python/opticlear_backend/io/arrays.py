@@ -10,8 +10,8 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .. import bounds
 from ..errors import InputError
-from . import bounds
 from .atomic import PathLike
 from .sources import describe, opened, read_text
 from .tables import parse_table

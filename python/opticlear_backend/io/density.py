@@ -3,19 +3,17 @@
 The value [i, j] belongs to the square from (i, j) to (i + 1, j + 1) times the pitch.
 """
 
-import math
 from dataclasses import dataclass
 from enum import Enum
-from numbers import Real
-from typing import TypeVar
 
 import klayout.db as db
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..rules import GridRules, Rules
-from . import bounds
+from .. import bounds
+from ..drc.rule import GridRules
+from ..errors import InputError, is_finite, mode
+from ..rules import Rules
 from .arrays import Values, checked, is_image, read_array
 from .atomic import PathLike
 from .fracture import writable
@@ -25,8 +23,6 @@ ARRAY_DBU = 0.001  # µm
 
 _OVERSHOOT = 0.05  # filters and projections leave densities a little outside 0 to 1
 _CONTINUED = 3  # rule distances: as far as a repair reaches at first, and more than a kernel rounds off
-
-_Choice = TypeVar("_Choice", bound=Enum)
 
 
 class Axes(str, Enum):
@@ -60,33 +56,20 @@ class Sampling:
     outside: Outside | str = Outside.VOID
 
     def __post_init__(self) -> None:
-        if not _is_finite(self.pitch) or self.pitch <= 0:
+        if not is_finite(self.pitch) or self.pitch <= 0:
             raise InputError(
                 f"The pitch is {self.pitch!r}. Give the distance between values in nm, such as 10."
             )
-        if self.threshold is not None and not _is_finite(self.threshold):
+        if self.threshold is not None and not is_finite(self.threshold):
             raise InputError(f"The threshold is {self.threshold!r}. Give a finite number, such as 0.5.")
         if self.axes is not None:
-            _choice(Axes, "axes", self.axes)
-        _choice(Outside, "outside", self.outside)
-
-
-def _is_finite(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def _choice(kind: type[_Choice], name: str, value: object) -> _Choice:
-    try:
-        return kind(value)
-    except ValueError:
-        raise InputError(
-            f"'{name}' is {value!r}. Give one of: {', '.join(each.value for each in kind)}."
-        ) from None
+            mode("axes", self.axes, Axes)
+        mode("outside", self.outside, Outside)
 
 
 def oriented(array: Values, axes: Axes | str | None) -> Values:
     """The array indexed [x, y]."""
-    order = _choice(Axes, "axes", axes or Axes.XY)
+    order = mode("axes", axes or Axes.XY, Axes)
     return {Axes.XY: array, Axes.YX: array.T, Axes.IMAGE: array[::-1].T}[order]
 
 

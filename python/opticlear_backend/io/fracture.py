@@ -15,9 +15,9 @@ import klayout.db as db
 import numpy as np
 from numpy.typing import NDArray
 
+from ..drc.fusing import disturbing
 from ..geometry.edges import Edges, edges_of
-from .fusing import disturbing
-from .outline import clean_outline
+from ..geometry.regions import clean_outline
 from .triangles import triangulate
 
 MAX_VERTICES = 4000

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..geometry.edges import region_of
-from .outline import clean_outline
+from ..geometry.regions import clean_outline
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]

@@ -11,17 +11,18 @@ from pathlib import Path
 
 import klayout.db as db
 
+from .. import bounds
 from ..errors import InputError
-from . import bounds
+from ..geometry.layers import layer_label
+from ..geometry.regions import plain_copy
 from .atomic import PathLike
-from .outline import plain_copy
 from .sources import describe, opened
 
 _GZIP = b"\x1f\x8b"
 _GDS = b"\x00\x06\x00\x02"  # the HEADER record
 _OASIS = b"%SEMI-OASIS"
 _MAX_CHOICES = 20
-_AREA_SHAPES = db.Shapes.SPolygons | db.Shapes.SBoxes | db.Shapes.SPaths
+AREA_SHAPES = db.Shapes.SPolygons | db.Shapes.SBoxes | db.Shapes.SPaths
 
 
 def read_layout(path: PathLike) -> db.Layout:
@@ -116,14 +117,12 @@ def select_cell(layout: db.Layout, name: str | None) -> db.Cell:
         raise InputError("The layout has no cells. Check that it is the file that you meant.")
     if name is None:
         if len(tops) > 1:
-            raise InputError(
-                f"The layout has {len(tops)} top cells. Choose one with --cell: {_listed(tops)}."
-            )
+            raise InputError(f"The layout has {len(tops)} top cells. Choose one with --cell: {listed(tops)}.")
         name = tops[0]
     if name not in cells:
         near = [key for key in cells if key.lower() == name.lower()] or difflib.get_close_matches(name, cells)
         choices = dict.fromkeys([*near, *tops, *sorted(cells)])
-        raise InputError(f"The layout has no cell {name!r}. Choose one with --cell: {_listed(choices)}.")
+        raise InputError(f"The layout has no cell {name!r}. Choose one with --cell: {listed(choices)}.")
     bounds.check_extent(cells[name].bbox())
     return cells[name]
 
@@ -135,18 +134,6 @@ def _name_of(cell: db.Cell) -> str:
         raise InputError(
             "The layout has a cell whose name is not UTF-8 text. Rename it, and save the file again."
         ) from error
-
-
-def parse_layer(text: str) -> db.LayerInfo:
-    """`1/0` as a layer and a datatype. A number alone means datatype 0."""
-    match = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:/\s*([0-9]{1,9})\s*)?", text)
-    if match is None:
-        raise InputError(f"{text!r} is not a layer. Give a layer and a datatype number, such as 1/0.")
-    return db.LayerInfo(int(match[1]), int(match[2] or 0))
-
-
-def layer_label(info: db.LayerInfo) -> str:
-    return f"{info.layer}/{info.datatype}"
 
 
 def find_layer(cell: db.Cell, info: db.LayerInfo) -> int | None:
@@ -162,7 +149,7 @@ def select_layer(cell: db.Cell, info: db.LayerInfo) -> int:
         used = [layout.get_info(each) for each in layout.layer_indexes() if _has_area_shapes(cell, each)]
         labels = [layer_label(each) for each in sorted(used, key=lambda each: (each.layer, each.datatype))]
         remedy = (
-            f"Choose one with --layer: {_listed(labels)}" if labels else "It is empty: choose another --cell"
+            f"Choose one with --layer: {listed(labels)}" if labels else "It is empty: choose another --cell"
         )
         raise InputError(f"The cell {cell.name!r} has no shapes on layer {layer_label(info)}. {remedy}.")
     return index
@@ -173,7 +160,7 @@ def _has_area_shapes(cell: db.Cell, layer: int) -> bool:
     return any(
         True
         for index in (cell.cell_index(), *cell.called_cells())
-        for _ in layout.cell(index).shapes(layer).each(_AREA_SHAPES)
+        for _ in layout.cell(index).shapes(layer).each(AREA_SHAPES)
     )
 
 
@@ -197,7 +184,7 @@ def check_flat_size(cell: db.Cell, layer: int) -> None:
         shapes += count * member.shapes(layer).size()
         if count > 1:  # what is placed once fits in memory already
             vertices += count * sum(
-                shape.polygon.num_points() for shape in member.shapes(layer).each(_AREA_SHAPES)
+                shape.polygon.num_points() for shape in member.shapes(layer).each(AREA_SHAPES)
             )
     label = layer_label(layout.get_info(layer))
     for found, limit, what in (
@@ -216,7 +203,7 @@ def pin_labels(cell: db.Cell, layer: int) -> list[tuple[str, db.Point]]:
     return sorted((text.string, text.position()) for text in db.Texts(cell.begin_shapes_rec(layer)).each())
 
 
-def _listed(choices: Iterable[str]) -> str:
+def listed(choices: Iterable[str]) -> str:
     names = [name if name.isprintable() else repr(name) for name in choices]
     more = f" and {len(names) - _MAX_CHOICES} more" if len(names) > _MAX_CHOICES else ""
     return ", ".join(names[:_MAX_CHOICES]) + more

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import bounds
 from ..errors import InputError
-from . import bounds
 
 _NUMBER = re.compile(r"[-+]?(?:(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[ed][-+]?[0-9]+)?|nan|inf(?:inity)?)", re.I)
 _FIGURES = re.compile(r"(?:[-+0-9.,;|\"\sed]|nan|inf|true|false)+", re.I)

@@ -8,7 +8,7 @@ from pathlib import Path
 import klayout.db as db
 
 from ..errors import InputError
-from .atomic import PathLike, staged
+from .atomic import PathLike
 from .fracture import writable
 
 _FORMATS = {".gds": "GDS2", ".gds2": "GDS2", ".gdsii": "GDS2", ".oas": "OASIS", ".oasis": "OASIS"}
@@ -18,27 +18,17 @@ _NAME_RECORDS = (b"\x06\x06", b"\x12\x06")  # STRNAME and SNAME
 _STAND_IN = "OPTICLEAR_NAME_TO_PUT_BACK_{:010}"
 
 
-def check_layout_name(path: PathLike) -> None:
-    """Refuse a name whose suffix tells no format."""
-    _format_of(path)
-
-
-def _format_of(path: PathLike) -> str:
+def format_of(path: PathLike) -> str:
+    """The format that a name's suffix tells."""
     suffix = "." + Path(path).name.lower().removesuffix(".gz").rpartition(".")[2]
     if suffix not in _FORMATS or "." not in Path(path).name:
         raise InputError(f"The name {path} does not tell the format. End it in .gds, .gds.gz or .oas.")
     return _FORMATS[suffix]
 
 
-def write_layout(layout: db.Layout, path: PathLike) -> None:
-    """Like `save_layout`, but a failure leaves an earlier file at `path` whole."""
-    with staged(path) as temporary:
-        save_layout(layout, temporary)
-
-
 def save_layout(layout: db.Layout, path: PathLike) -> None:
     """Write the format that the suffix names. A shape that it cannot hold is changed, in `layout` too."""
-    options = _options(layout, _format_of(path))
+    options = _options(layout, format_of(path))
     is_gds = options.format == "GDS2"
     for layer in layout.layer_indexes():
         info = layout.get_info(layer)

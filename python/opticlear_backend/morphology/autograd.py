@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeVar
 import torch
 from torch.autograd.function import once_differentiable
 
-from . import gray
+from .cpu import gray
 from .element import Element
 
 T = TypeVar("T")

@@ -72,12 +72,12 @@ def on_device(options: Options, work: Callable[[Backend[Any]], T]) -> T:
     """Call `work` with the binary back end of the chosen device."""
 
     def on_cpu() -> T:
-        from .binary import Cpu
+        from .cpu.binary import Cpu
 
         return work(Cpu(options.workers))
 
     def on_gpu(device: str) -> T:
-        from .triton_binary import Gpu
+        from .triton.binary import Gpu
 
         return work(Gpu(device))
 
@@ -98,7 +98,7 @@ def _obstacle() -> str | None:
             return f"PyTorch {torch.__version__} sees no GPU. {_INSTALL} that suits the driver."
         if torch.cuda.get_device_capability() < _OLDEST:
             return f"{torch.cuda.get_device_name()} is older than compute capability 8.0, which Triton needs."
-        from .triton_gray import try_out
+        from .triton.gray import try_out
 
         try_out()
     except (

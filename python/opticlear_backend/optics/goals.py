@@ -8,11 +8,10 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
-
-Floats = NDArray[np.float64]
+from ..geometry.edges import Floats
 
 MAX_DENSITY_CELLS = 16_000_000
 _WAVELENGTHS = (100, 100_000)

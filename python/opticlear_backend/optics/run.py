@@ -10,21 +10,22 @@ import klayout.db as db
 import numpy as np
 
 from .. import drc
+from ..drc.markers import violation_boxes
+from ..drc.rule import GridRules
 from ..errors import InputError
 from ..geometry.edges import Box, Edges, edges_of, region_of, touching
-from ..io.outline import clean_outline
+from ..geometry.regions import clean_outline
+from ..geometry.symmetry import IDENTITY, holds_for, names_of
 from ..limits import Limits
 from ..options import Options, Symmetry
 from ..outcome import Outcome
 from ..progress import Progress, silent
-from ..repair.flat import legalize_region, marks_of
-from ..repair.holding import holding
-from ..repair.symmetry import IDENTITY, holds_for, names_of
-from ..rules import GridRules
+from ..repair.constraints import constraints_of
+from ..repair.legalize import legalize_region
 from .goals import Goal, KeepOptics, Objective
-from .guides import Guide, ObjectiveGuide, SensitivityGuide, SolverError
-from .ladder import Ladders
-from .report import OpticsReport, Stop
+from .report.record import OpticsReport, Stop
+from .steering.guides import Guide, ObjectiveGuide, SensitivityGuide, SolverError
+from .steering.normal_offsets import NormalOffsets
 
 _FURTHEST_MOVE = 4  # rule distances
 _MOST_VERTICES = 300_000
@@ -58,9 +59,9 @@ def legalize_with_light(
     designs: list[_Design] = []
     error = None
     try:
-        ladders, symmetry = _ladders(source, outcome.region, rules, options, limits, frame, reach)
-        for merit in guide.merits(ladders):
-            designs.append(_Design(merit, ladders.edges, rules.to_nm(ladders.furthest)))
+        offsets, symmetry = _offsets(source, outcome.region, rules, options, limits, frame, reach)
+        for merit in guide.merits(offsets):
+            designs.append(_Design(merit, offsets.edges, rules.to_nm(offsets.furthest)))
         stopped = guide.ending()
     except SolverError as failure:
         stopped, error = Stop.FAILED, str(failure)
@@ -113,7 +114,7 @@ def _guide(
         )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SyntaxWarning)  # from compiling ceviche
-        from .matching import MatchingGuide
+        from .steering.matching import MatchingGuide
 
     return MatchingGuide(goal, source, limits.pins, rules, options.workers, progress)
 
@@ -134,7 +135,7 @@ def _require_few_vertices(source: db.Region, frame: Box) -> None:
         )
 
 
-def _ladders(
+def _offsets(
     source: db.Region,
     legal: db.Region,
     rules: GridRules,
@@ -142,14 +143,18 @@ def _ladders(
     limits: Limits,
     frame: Box,
     reach: float,
-) -> tuple[Ladders, tuple[str, ...]]:
+) -> tuple[NormalOffsets, tuple[str, ...]]:
     """The legal outline, held by what held the repair, and the names of its symmetries."""
-    held = holding(
-        source, marks_of(source, rules), rules, Symmetry.NONE if options.paper else options.symmetry, limits
+    held = constraints_of(
+        source,
+        violation_boxes(source, rules),
+        rules,
+        Symmetry.NONE if options.paper else options.symmetry,
+        limits,
     )
     edges = edges_of(legal)
     maps = held.maps if holds_for(edges.astype(np.float64), held.maps) else IDENTITY
-    return Ladders(edges, rules, frame, edges_of(held.limits.keep), maps, reach), names_of(maps)
+    return NormalOffsets(edges, rules, frame, edges_of(held.limits.keep), maps, reach), names_of(maps)
 
 
 def _best_legal(designs: list[_Design], plain: db.Region, rules: GridRules) -> tuple[int, db.Region]:
@@ -164,5 +169,5 @@ def _best_legal(designs: list[_Design], plain: db.Region, rules: GridRules) -> t
     return 0, plain
 
 
-def _places(merged: db.Region, rules: GridRules) -> set[tuple[drc.Kind, str]]:
+def _places(merged: db.Region, rules: GridRules) -> set[tuple[str, str]]:
     return {(violation.kind, str(violation.box)) for violation in drc.check_merged(merged, rules)}

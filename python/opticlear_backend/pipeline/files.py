@@ -12,17 +12,17 @@ import klayout.db as db
 from .. import chip
 from ..io.atomic import staged
 from ..io.layouts import read_layout
-from ..io.writing import check_layout_name, save_layout
+from ..io.writing import format_of, save_layout
 from ..limits import Limits
 from ..progress import Progress, silent
 from .job import Job
 from .layers import repair_layer
 from .results import LayerRun, Repair, Run
 from .selection import Target, limits_of, load, output_layers, targets_of, within_of
-from .verdict import Findings, explainer
+from .verdict import Findings
 
 if TYPE_CHECKING:
-    from ..drc.foundry import Category
+    from ..drc.deck.reports import Category
 
 
 def checked(job: Job, progress: Progress = silent) -> Run:
@@ -44,7 +44,7 @@ def legalized(job: Job, progress: Progress = silent) -> Iterator[Run]:
     """
     assert job.output is not None
     started = time.monotonic()
-    check_layout_name(job.output)
+    format_of(job.output)
     layout, cell, targets, digest = _open(job, progress)
     cell = chip.static_cell(cell)
     limits = limits_of(job, cell, targets)
@@ -67,7 +67,7 @@ def legalized(job: Job, progress: Progress = silent) -> Iterator[Run]:
 
 def _open(job: Job, progress: Progress) -> tuple[db.Layout, db.Cell, list[Target], str]:
     if job.deck is not None:
-        from ..drc.foundry import check_deck
+        from ..drc.deck.run import check_deck
 
         check_deck(job.deck)
     progress("read", 0, 0)
@@ -78,8 +78,9 @@ def _open(job: Job, progress: Progress) -> tuple[db.Layout, db.Cell, list[Target
 def _judge(job: Job, cell: db.Cell, target: Target, repair: Repair | None, limits: Limits) -> LayerRun:
     index = cell.layout().layer(repair.output_layer if repair else target.layer)
     verdict = chip.check_cell(cell, index, target.grid_rules, within=limits.within, skip=job.skip_cells)
-    explain = explainer(limits if repair else Limits(), target.grid_rules, verdict.skipped_cell)
-    findings = Findings([verdict.true, repair.off_grid if repair else []], verdict.discarded, explain)
+    findings = Findings(
+        verdict, target.grid_rules, limits if repair else None, repair.difference if repair else None
+    )
     return LayerRun(target.name, target.layer, target.rules, findings, repair)
 
 
@@ -94,7 +95,7 @@ def _deck(
     """Run the foundry's deck, which sees each of the layers in `shown` in place of its target."""
     if job.deck is None:
         return None
-    from ..drc.foundry import DeckLayer, run_deck
+    from ..drc.deck.run import DeckLayer, run_deck
 
     progress("deck", 0, 0)
     layers = [

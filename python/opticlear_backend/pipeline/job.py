@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import klayout.db as db
 
 from ..options import Options
-from ..rulesets import RuleSet
+from ..rule_files import RuleSet
 
 if TYPE_CHECKING:
     from ..io.density import Sampling

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import klayout.db as db
 
-from .. import chip, drc
+from .. import chip
+from ..chip.difference import Difference
+from ..geometry.regions import clean_outline
 from ..io.layouts import drawn_region, pin_labels
-from ..io.outline import clean_outline
 from ..limits import Limits
 from ..progress import Progress
-from .changes import Difference
 from .job import Job
 from .results import Repair
 from .selection import Target
@@ -35,16 +35,8 @@ def repair_layer(
         outcome = chip.legalize_cell(
             cell, target.index, index, rules, job.options, limits, skip=job.skip_cells, progress=progress
         )
-        changed = rules.to_nm2(outcome.changed_area)
-        return Repair(
-            output_layer=output,
-            before=Findings([outcome.before.true], outcome.before.discarded),
-            off_grid=outcome.off_grid,
-            difference=Difference(outcome.added, outcome.removed, changed, outcome.iou, rules.nm),
-            engine=outcome.engine,
-            symmetry=outcome.symmetry,
-            cells=tuple(outcome.cells),
-        )
+        before = Findings(outcome.before, rules)
+        return Repair(output, before, outcome.difference, outcome.engine, outcome.symmetry, outcome.cells)
 
     from ..optics.run import legalize_with_light
 
@@ -53,17 +45,10 @@ def repair_layer(
     steered, report = legalize_with_light(
         source, rules, job.options, limits, _labelled(goal, job, cell), progress
     )
-    before = chip.check_cell(cell, target.index, rules, within=limits.within)
+    before = Findings(chip.check_cell(cell, target.index, rules, within=limits.within), rules)
     chip.write_flat(cell, index, steered.region)
-    return Repair(
-        output_layer=output,
-        before=Findings([before.true], before.discarded),
-        off_grid=drc.off_grid(steered.region, drawn, rules),
-        difference=Difference.between(source, steered.region, rules.nm),
-        engine=steered.engine,
-        symmetry=steered.symmetry,
-        optics=report,
-    )
+    difference = Difference.between(drawn, steered.region, rules)
+    return Repair(output, before, difference, steered.engine, steered.symmetry, optics=report)
 
 
 def _labelled(goal: "Goal", job: Job, cell: db.Cell) -> "Goal":

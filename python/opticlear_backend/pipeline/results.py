@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import klayout.db as db
 
+from ..chip.difference import Difference
 from ..outcome import EngineFigures
 from ..rules import Rules
-from .changes import Difference
 from .job import Job
-from .verdict import Counts, Findings, Violations
+from .verdict import Counts, Findings
 
 if TYPE_CHECKING:
-    from ..drc.foundry import Category
+    from ..drc.deck.reports import Category
     from ..optics import OpticsReport
 
 
@@ -22,13 +22,11 @@ class Repair:
 
     Attributes:
         before: The source's violations.
-        off_grid: New vertices that miss the manufacturing grid. The result alone cannot show them.
         cells: The names of the cells that had to be added.
     """
 
     output_layer: db.LayerInfo
     before: Findings
-    off_grid: Violations
     difference: Difference
     engine: EngineFigures
     symmetry: tuple[str, ...]

@@ -4,13 +4,15 @@ from dataclasses import dataclass, replace
 
 import klayout.db as db
 
+from ..drc.rule import GridRules
 from ..errors import InputError
-from ..io.layouts import drawn_region, find_layer, layer_label, read_layout, select_cell, select_layer
+from ..geometry.layers import layer_label
+from ..io.layouts import drawn_region, find_layer, read_layout, select_cell, select_layer
 from ..limits import Limits
-from ..rules import GridRules, Rules
-from ..rulesets import LayerRules
+from ..rule_files import LayerRules
+from ..rules import Rules
 from .job import Job
-from .settings import confined, converted
+from .settings import confined
 
 _OUTPUT_DATATYPE = 100
 
@@ -47,9 +49,7 @@ def targets_of(job: Job, cell: db.Cell) -> list[Target]:
     for layer in layers:
         index = select_layer(cell, layer)
         entry = _rules_for(job, layer)
-        targets[index] = Target(
-            entry.name, layer, index, entry.rules, converted(entry.rules, cell.layout().dbu)
-        )
+        targets[index] = Target(entry.name, layer, index, entry.rules, entry.rules.on_grid(cell.layout().dbu))
     return list(targets.values())
 
 

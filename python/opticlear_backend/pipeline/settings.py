@@ -1,25 +1,20 @@
 """Checks of the settings that the command line and the library share."""
 
-import math
-from numbers import Integral, Real
+from numbers import Integral
 
 import klayout.db as db
 
-from ..errors import InputError
+from ..errors import InputError, is_finite
 from ..options import Device, Options
-from ..rules import GridRules, Rules
 
 _MAX_JOBS = 1024
-_MAX_LENGTH = 1_000_000  # database units
 _ROOM = 2**19  # database units: more than a repair can reach, and less than the coordinates have to spare
 
 
 def check_options(options: Options) -> Options:
     """Refuse senseless options before any work, even if the layout would turn out to need none."""
     pixel, jobs = options.pixel, options.jobs
-    if pixel is not None and (
-        isinstance(pixel, bool) or not isinstance(pixel, Real) or not 0 < pixel < math.inf
-    ):
+    if pixel is not None and not (is_finite(pixel) and pixel > 0):
         raise InputError(f"The pixel size is {pixel!r}. Give a size in nm above 0, such as 1.")
     if jobs is not None and (
         isinstance(jobs, bool) or not isinstance(jobs, Integral) or not 0 < jobs <= _MAX_JOBS
@@ -30,19 +25,6 @@ def check_options(options: Options) -> Options:
 
         resolve(options.device)
     return options
-
-
-def converted(rules: Rules, dbu: float) -> GridRules:
-    """The rules in database units, unless one is so large that coordinates or areas would overflow."""
-    grid_rules = rules.on_grid(dbu)
-    for name in ("width", "space", "grid", "min_area", "min_hole_area"):
-        limit, unit = (_MAX_LENGTH**2, "nm²") if name.endswith("area") else (_MAX_LENGTH, "nm")
-        if getattr(grid_rules, name) > limit:
-            value = getattr(rules, name)
-            raise InputError(
-                f"The rule '{name}' is {value:g} {unit}, which is far too large. Check its unit."
-            )
-    return grid_rules
 
 
 def confined(region: db.DBox, extent: db.Box, dbu: float) -> db.Box:

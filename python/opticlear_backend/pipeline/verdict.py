@@ -1,15 +1,16 @@
 """KLayout's violations as a run presents them: counted, revalidated and explained."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
-from typing import Protocol
 
 import klayout.db as db
 
+from ..chip import Verdict
+from ..chip.difference import Difference
 from ..drc import Violation
+from ..drc.rule import GridRules
 from ..limits import Limits
-from ..rules import GridRules
 
 PIN, KEPT_AREA, REGION, SKIPPED_CELL = "pin", "kept area", "region", "skipped cell"
 
@@ -50,67 +51,43 @@ class Finding:
     cell: str | None = None
 
 
-class Violations(Protocol):
-    """A list, or the lazy copies of a chip's repeated cells."""
-
-    def __len__(self) -> int: ...
-
-    def __iter__(self) -> Iterator[Violation]: ...
-
-
-Explanation = tuple[str | None, str | None]  # a finding's reason and cell
-
-
-def _unexplained(violation: Violation) -> Explanation:
-    return None, None
-
-
-@dataclass(frozen=True)
 class Findings:
     """A layer's violations. A chip can have millions, so each is spelled out only when it is asked for."""
 
-    true: Sequence[Violations]
-    discarded: Violations
-    explain: Callable[[Violation], Explanation] = _unexplained
+    def __init__(
+        self, verdict: Verdict, rules: GridRules, limits: Limits | None = None, made: Difference | None = None
+    ) -> None:
+        """`limits` held the repair, and it `made` a difference, which alone shows vertices off the grid."""
+        self._verdict, self._distance, self._limits = verdict, rules.distance, limits or Limits()
+        self._true = [verdict.true] if made is None else [verdict.true, made.off_grid]
+        self._areas = {KEPT_AREA: db.Shapes(), PIN: db.Shapes()}
+        self._areas[KEPT_AREA].insert(self._limits.keep)
+        self._areas[PIN].insert(self._limits.pins)
 
     @property
     def counts(self) -> Counts:
-        true = sum(map(len, self.true))
-        return Counts(true + len(self.discarded), len(self.discarded), true)
+        true, discarded = sum(map(len, self._true)), len(self._verdict.discarded)
+        return Counts(true + discarded, discarded, true)
 
     def __len__(self) -> int:
         return self.counts.raw
 
     def __iter__(self) -> Iterator[Finding]:
-        for group, discarded in (*((group, False) for group in self.true), (self.discarded, True)):
+        for group, discarded in (*((group, False) for group in self._true), (self._verdict.discarded, True)):
             for each in group:
-                yield Finding(each.kind.value, each.box, each.pair, discarded, *self.explain(each))
+                cell = self._verdict.skipped_cell(each)
+                reason = self._reason(each) if cell is None else SKIPPED_CELL
+                yield Finding(each.kind, each.box, each.pair, discarded, reason, cell)
 
     def first(self, count: int) -> list[Finding]:
         return list(islice(self, count))
 
-
-def explainer(
-    limits: Limits, rules: GridRules, skipped_cell: Callable[[Violation], str | None] | None = None
-) -> Callable[[Violation], Explanation]:
-    """Names the limit that stands between a violation and its repair, if one is near enough to do so."""
-    areas = [(KEPT_AREA, _indexed(limits.keep)), (PIN, _indexed(limits.pins))]
-
-    def explain(violation: Violation) -> Explanation:
-        if skipped_cell is not None and (cell := skipped_cell(violation)) is not None:
-            return SKIPPED_CELL, cell
-        for box in (violation.box, violation.box.enlarged(rules.distance)):  # touching comes before near
-            for reason, shapes in areas:
+    def _reason(self, violation: Violation) -> str | None:
+        """The limit that stands between a violation and its repair, if one is near enough to do so."""
+        for box in (violation.box, violation.box.enlarged(self._distance)):  # touching comes before near
+            for reason, shapes in self._areas.items():
                 if any(shape.polygon.touches(box) for shape in shapes.each_touching(box)):
-                    return reason, None
-            if limits.within is not None and not box.inside(limits.within):
-                return REGION, None
-        return None, None
-
-    return explain
-
-
-def _indexed(area: db.Region) -> db.Shapes:
-    shapes = db.Shapes()
-    shapes.insert(area)
-    return shapes
+                    return reason
+            if self._limits.within is not None and not box.inside(self._limits.within):
+                return REGION
+        return None

@@ -1,32 +1,34 @@
-"""The repair loop: check, cure the lanes, solve windows, recheck what changed, and retry with more force."""
+"""The repair loop: check, cure the lanes, solve windows, recheck what changed, and retry with more effort."""
 
+import logging
 from collections.abc import Callable
 from functools import partial
 
 import klayout.db as db
 import numpy as np
 
-from ..geometry.edges import Boxes, edges_of, region_of
-from ..io.outline import same_polygons
+from ..drc.markers import markers_of
+from ..drc.rule import GridRules
+from ..geometry.edges import Boxes, edges_of, region_of, rows_of
+from ..geometry.regions import same_polygons
+from ..geometry.spatial import enlarged, touched
 from ..limits import Limits
 from ..options import Options, Symmetry
 from ..outcome import Outcome
 from ..progress import Progress, silent
-from ..rules import GridRules
-from .fence import Fence
-from .lattice import reshape_lattices
-from .marks import area_marks, pair_marks, rows_of
-from .plan import plan
-from .spatial import enlarged, touched
-from .stretch import stretch
-from .sweep import Sweeper
-from .thin import close_thin_lanes
-from .window import MAX_FORCE, margin
-from .workshop import workshop
+from .effort import MAX_EFFORT, margin
+from .execution.dispatch import dispatching
+from .keepout import KeepOut
+from .passes.edge_bias import bias_edges
+from .passes.lattices import reshape_lattices
+from .passes.slivers import close_slivers
+from .windows.plan import plan
+from .windows.window_pass import WindowPasses
 
 _PASSES = 8  # so that the loop ends, whatever the solver does
-_LAST_RESORT = 2  # the force at which even a lane that barely falls short is widened as a whole
+_LAST_RESORT = 2  # the effort at which even a lane that barely falls short is widened as a whole
 _NO_LIMITS = Limits()
+_log = logging.getLogger(__name__)
 
 
 def repair(
@@ -36,78 +38,90 @@ def repair(
     options: Options,
     limits: Limits = _NO_LIMITS,
     progress: Progress = silent,
-    marks: Boxes | None = None,
+    markers: Boxes | None = None,
 ) -> Outcome:
     """Repair the violations of `current`, staying close to `source`.
 
     Nothing changes inside `limits.keep` or outside `limits.within`, and geometry away from the violations
     keeps its vertices. What cannot be repaired is left: only a check can call the result clean.
-    A caller that already has the `marks` of `current` saves a check by passing them.
+    A caller that already has the `markers` of `current` saves a check by passing them.
     """
-    state = _State(current.merged(), rules, marks)
-    if not len(state.marks):
+    state = _State(current.merged(), rules, markers)
+    if not len(state.markers):
         return Outcome(state.region)
-    fence = Fence(limits)
+    keepout = KeepOut(limits)
     if not options.paper:
-        state.cure(close_thin_lanes, fence)
-        state.cure(stretch, fence)
-        state.cure(partial(reshape_lattices, symmetric=options.symmetry is not Symmetry.NONE), fence)
+        state.cure("Slivers", close_slivers, keepout)
+        state.cure("Edge bias", bias_edges, keepout)
+        state.cure(
+            "Lattices", partial(reshape_lattices, symmetric=options.symmetry is not Symmetry.NONE), keepout
+        )
 
-    with workshop(options) as shop:
-        sweeper = Sweeper(edges_of(source.merged()), rules, options, fence, shop, progress)
-        force = 0
+    with dispatching(options) as dispatch:
+        passes = WindowPasses(edges_of(source.merged()), rules, options, keepout, dispatch, progress)
+        effort = 0
         for attempt in range(_PASSES):
-            if force == _LAST_RESORT:
-                state.cure(partial(stretch, slight=True), fence)
-            frozen = fence.frozen(state.marks)
+            if effort == _LAST_RESORT:
+                state.cure("Edge bias", partial(bias_edges, slight=True), keepout)
+            frozen = keepout.frozen(state.markers)
+            _log.info(
+                "Round %d: %d markers, %d of them held; effort %d",
+                attempt + 1,
+                len(frozen),
+                frozen.sum(),
+                effort,
+            )
             if frozen.all():
                 break
-            working, resting = state.parted(margin(rules, force))
+            working, resting = state.parted(margin(rules, effort))
             before = edges_of(working)
-            rounds = plan(state.marks[~frozen], before, rules, force, fence)
-            after = sweeper.sweep(
-                before, rounds, np.vstack([state.marks[~frozen], state.marks[frozen]]), force
+            rounds = plan(state.markers[~frozen], before, rules, effort, keepout)
+            _log.info("  %d windows in %d turns", sum(map(len, rounds)), len(rounds))
+            after = passes.run(
+                before, rounds, np.vstack([state.markers[~frozen], state.markers[frozen]]), effort
             )
             if after is not before and not same_polygons(repaired := region_of(after), working):
                 state.replace(repaired, resting)
-            elif force == MAX_FORCE:
+            elif effort == MAX_EFFORT:
                 break
-            # What is left where windows met has not yet had a window of its own, so it needs no more force.
+            # What is left where windows met has not yet had a window of its own, so it needs no more effort.
             if attempt or (len(rounds) == 1 and not any(job.copies for job in rounds[0])):
-                force = min(force + 1, MAX_FORCE)
-    return Outcome(state.region, sweeper.figures)
+                effort = min(effort + 1, MAX_EFFORT)
+    _log.info("The repair leaves %d markers", len(state.markers))
+    return Outcome(state.region, passes.figures)
 
 
 class _State:
-    """A merged region and its marks."""
+    """A merged region and its markers."""
 
-    def __init__(self, region: db.Region, rules: GridRules, marks: Boxes | None) -> None:
+    def __init__(self, region: db.Region, rules: GridRules, markers: Boxes | None) -> None:
         self.region, self.rules = region, rules
-        self.marks = self._marks_of(region) if marks is None else marks
+        self.markers = markers_of(region, rules) if markers is None else markers
 
     def parted(self, distance: int) -> tuple[db.Region, db.Region]:
-        """The polygons that may come within `distance` of a mark, and the others."""
-        return _parted(self.region, enlarged(self.marks, distance))
+        """The polygons that may come within `distance` of a marker, and the others."""
+        return _parted(self.region, enlarged(self.markers, distance))
 
     def cure(
-        self, step: Callable[[db.Region, Boxes, GridRules, Fence], db.Region | None], fence: Fence
+        self,
+        name: str,
+        step: Callable[[db.Region, Boxes, GridRules, KeepOut], db.Region | None],
+        keepout: KeepOut,
     ) -> None:
-        if len(self.marks):
+        if len(self.markers):
             working, resting = self.parted(margin(self.rules, 0))
-            if (cured := step(working, self.marks, self.rules, fence)) is not None:
+            if (cured := step(working, self.markers, self.rules, keepout)) is not None:
                 self.replace(cured, resting)
+                _log.info("%s: %d markers are left", name, len(self.markers))
 
     def replace(self, working: db.Region, resting: db.Region) -> None:
-        """Take new polygons in place of those near the marks, and check these and their neighbours again."""
+        """Take new polygons in place of those near the markers, and check them and their neighbours."""
         if resting.is_empty():
-            self.region, self.marks = working, self._marks_of(working)
+            self.region, self.markers = working, markers_of(working, self.rules)
             return
         self.region = (working + resting).merged()
         boxes = enlarged(rows_of(polygon.bbox() for polygon in working.each()), self.rules.distance)
-        self.marks = self._marks_of(_parted(self.region, boxes)[0].merged())
-
-    def _marks_of(self, suspects: db.Region) -> Boxes:
-        return np.vstack([pair_marks(suspects, self.rules), area_marks(suspects, self.rules)])
+        self.markers = markers_of(_parted(self.region, boxes)[0].merged(), self.rules)
 
 
 def _parted(region: db.Region, boxes: Boxes) -> tuple[db.Region, db.Region]:

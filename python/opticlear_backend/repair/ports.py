@@ -3,8 +3,9 @@
 import klayout.db as db
 import numpy as np
 
+from ..drc.rule import GridRules
 from ..geometry.edges import rings_of
-from ..rules import GridRules
+from ..geometry.regions import as_drawn
 
 
 def port_areas(source: db.Region, pins: db.Region, trouble: db.Region, rules: GridRules) -> db.Region:
@@ -14,16 +15,13 @@ def port_areas(source: db.Region, pins: db.Region, trouble: db.Region, rules: Gr
     two of them lie on the waveguide's flanks, which fixes the port and leaves room to repair what is between
     them. A waveguide that ends square on the layer's bounding box is a port too, unless it is near trouble.
     """
-    pins = pins.dup()
-    pins.merged_semantics = False
+    pins = as_drawn(pins)
     areas = pins.not_interacting(trouble)
     for pin in pins.interacting(trouble).each():
         for side in pin.each_edge():
             middle = side.bbox().center()
             areas.insert(db.Box(middle, middle).enlarged(1))
-    ends = db.Region()
-    for end in _square_ends(source, rules):
-        ends.insert(end.enlarged(1))
+    ends = db.Region([db.Polygon(end.enlarged(1)) for end in _square_ends(source, rules)])
     return (areas + ends.not_interacting(trouble.sized(rules.distance))).merged()
 
 

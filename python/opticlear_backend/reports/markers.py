@@ -7,7 +7,7 @@ import klayout.db as db
 import klayout.rdb as rdb
 
 from .. import __version__
-from ..io.layouts import layer_label
+from ..geometry.layers import layer_label
 from ..pipeline.results import Run
 from .wording import describe_area, describe_cause, describe_kind
 

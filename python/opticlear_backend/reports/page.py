@@ -10,7 +10,7 @@ from pathlib import Path
 
 import klayout.db as db
 
-from ..pipeline.changes import Change
+from ..chip.difference import Change
 from ..pipeline.results import LayerRun, Run
 from ..pipeline.selection import load
 from ..pipeline.verdict import Finding

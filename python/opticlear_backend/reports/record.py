@@ -9,7 +9,7 @@ from typing import Any
 import klayout.db as db
 
 from .. import __version__
-from ..io.layouts import layer_label
+from ..geometry.layers import layer_label
 from ..pipeline.job import Job
 from ..pipeline.results import LayerRun, Run
 

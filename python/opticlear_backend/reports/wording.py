@@ -2,7 +2,7 @@
 
 import klayout.db as db
 
-from ..io.layouts import layer_label
+from ..geometry.layers import layer_label
 from ..pipeline.results import LayerRun, Run
 from ..pipeline.verdict import KEPT_AREA, PIN, REGION, SKIPPED_CELL, Counts, Finding
 from ..rules import Rules
@@ -20,14 +20,9 @@ def plural(number: int, noun: str) -> str:
 
 
 def describe_rules(rules: Rules) -> str:
-    extras = (
-        ("tolerance", rules.tolerance, "nm"),
-        ("area", rules.min_area, "nm²"),
-        ("hole area", rules.min_hole_area, "nm²"),
-        ("grid", rules.grid, "nm"),
-    )
     parts = [f"width {rules.width:g} nm", f"space {rules.space:g} nm", f"angle {rules.angle:g}°"]
-    return ", ".join(parts + [f"{name} {value:.10g} {unit}" for name, value, unit in extras if value])
+    parts += [f"tolerance {rules.tolerance:.10g} nm"] if rules.tolerance else []
+    return ", ".join(parts + [rule.describe() for rule in rules._each()[2:]])
 
 
 def describe_counts(counts: Counts) -> str:

@@ -1,0 +1,43 @@
+"""KLayout's verdict on a flat layer, at a cost that follows the violations."""
+
+import klayout.db as db
+
+from ..geometry.regions import Index
+from .layer import Layer
+from .rule import Found, GridRules, Rule
+from .violation import Violation, violations_of
+
+
+def suspects(merged: db.Region, rules: GridRules) -> dict[Rule, Found]:
+    """For each rule that a merged region may break, all that some KLayout check could report."""
+    layer = Layer(merged, is_merged=True)
+    return {rule: found for rule in rules.checks if not (found := rule.suspects(layer)).is_empty()}
+
+
+def check_merged(merged: db.Region, rules: GridRules) -> list[Violation]:
+    """The suspects as violations. It lists more than `check` counts."""
+    return [each for rule, found in suspects(merged, rules).items() for each in violations_of(rule, found)]
+
+
+def check(
+    region: db.Region, rules: GridRules, everywhere: bool = False, rough: bool = False
+) -> list[Violation]:
+    """KLayout's raw reports on the merged layer or, if there are none, those of any other way to check it.
+
+    The other ways are those of older versions, and the check of the shapes as drawn. So the list is empty
+    only if all of them pass.
+
+    Args:
+        region: The layer, merged or not.
+        everywhere: Always add the places that only the other ways flag. A caller that goes on to ignore
+            some of the reports needs this.
+        rough: Where many reports would be slow to count, list the suspects, which are some more.
+    """
+    layer = Layer(region)
+    found = [each for rule in rules.checks for each in violations_of(rule, rule.reports(layer, rough))]
+    for rule in rules.checks if everywhere or not found else ():
+        for pairs in rule.other_reports(layer):
+            known = Index((each.box for each in found if each.rule is rule), rules.distance // 2)
+            further = [pair for pair in pairs.each() if not known.touches(pair.bbox())]
+            found += violations_of(rule, db.EdgePairs(further))
+    return found

@@ -1,0 +1,25 @@
+"""Minimum width: the distance between facing edges, through material."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import klayout.db as db
+
+from ..layer import Layer
+from ..rule import GridRules, PairRule
+
+
+class Width(PairRule):
+    name = "width"
+
+    def suspects(self, layer: Layer) -> db.EdgePairs:
+        return layer.merged.width_check(*self.arguments, shielded=False)
+
+    def reports(self, layer: Layer, rough: bool) -> db.EdgePairs:
+        return layer.merged.width_check(*self.arguments)
+
+    def other_reports(self, layer: Layer) -> Iterator[db.EdgePairs]:
+        yield self.suspects(layer)
+
+    def hold(self, rules: GridRules) -> GridRules:
+        return replace(rules, width=int(self.value), angle=self.angle)

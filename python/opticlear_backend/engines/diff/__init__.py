@@ -1,0 +1,1 @@
+"""D, the differentiable engine. It starts in `engine`."""

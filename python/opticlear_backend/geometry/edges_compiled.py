@@ -1,0 +1,100 @@
+"""Compiled work on edges. `touches` and `shared` are the twins of `touching` and `among` in `edges`."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiled import kernel, tiny
+from .edges import Floats, Indices
+
+
+@tiny
+def _slot(x: float, y: float, size: int) -> int:
+    return ((int(x) * 73856093 + int(y) * 19349663) >> 3) & (size - 1)
+
+
+@kernel
+def index_by_start(edges: Floats) -> Indices:
+    """A hash table of the edges' indices, keyed on their first point."""
+    size = 16
+    while size < 4 * len(edges):
+        size *= 2
+    table = np.full(size, -1, np.int64)
+    for i in range(len(edges)):
+        slot = _slot(edges[i, 0], edges[i, 1], size)
+        while table[slot] >= 0:
+            slot = (slot + 1) & (size - 1)
+        table[slot] = i
+    return table
+
+
+@tiny
+def holds(edges: Floats, table: Indices, x1: float, y1: float, x2: float, y2: float) -> bool:
+    slot = _slot(x1, y1, len(table))
+    while table[slot] >= 0:
+        i = table[slot]
+        if edges[i, 0] == x1 and edges[i, 1] == y1 and edges[i, 2] == x2 and edges[i, 3] == y2:
+            return True
+        slot = (slot + 1) & (len(table) - 1)
+    return False
+
+
+@kernel
+def shared(edges: Floats, others: Floats) -> NDArray[np.bool_]:
+    """Which of `edges` are also among `others`."""
+    table = index_by_start(others)
+    found = np.empty(len(edges), np.bool_)
+    for i in range(len(edges)):
+        found[i] = holds(others, table, edges[i, 0], edges[i, 1], edges[i, 2], edges[i, 3])
+    return found
+
+
+@kernel
+def successors(edges: Floats) -> Indices:
+    """For each edge, the one that starts where it ends, or -1. No edge follows two others."""
+    table = index_by_start(edges)
+    following = np.full(len(edges), -1, np.int64)
+    taken = np.zeros(len(edges), np.bool_)
+    for i in range(len(edges)):
+        slot = _slot(edges[i, 2], edges[i, 3], len(table))
+        while table[slot] >= 0:
+            j = table[slot]
+            if not taken[j] and edges[j, 0] == edges[i, 2] and edges[j, 1] == edges[i, 3]:
+                following[i], taken[j] = j, True
+                break
+            slot = (slot + 1) & (len(table) - 1)
+    return following
+
+
+@kernel
+def rings(edges: Floats, following: Indices) -> tuple[Indices, Floats]:
+    """Each edge's ring (-1 on an open chain), and each ring's area, which is negative for a hole."""
+    ring = np.full(len(edges), -1, np.int64)
+    seen = np.zeros(len(edges), np.bool_)
+    areas = np.empty(len(edges))
+    count = 0
+    for start in range(len(edges)):
+        if seen[start]:
+            continue
+        i, twice = start, 0.0
+        while i >= 0 and not seen[i]:
+            seen[i] = True
+            twice += (edges[i, 2] - edges[i, 0]) * (edges[i, 1] + edges[i, 3])
+            i = following[i]
+        if i == start:
+            while ring[i] < 0:
+                ring[i], i = count, following[i]
+            areas[count] = twice / 2
+            count += 1
+    return ring, areas[:count]
+
+
+@kernel
+def touches(edges: Floats, left: float, bottom: float, right: float, top: float) -> NDArray[np.bool_]:
+    """Which edges have a bounding box that touches the box."""
+    found = np.empty(len(edges), np.bool_)
+    for i in range(len(edges)):
+        x1, y1, x2, y2 = edges[i, 0], edges[i, 1], edges[i, 2], edges[i, 3]
+        found[i] = (
+            (max(x1, x2) >= left) & (min(x1, x2) <= right) & (max(y1, y2) >= bottom) & (min(y1, y2) <= top)
+        )
+    return found

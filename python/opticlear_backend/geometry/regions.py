@@ -1,0 +1,85 @@
+"""From a layer as it was drawn to the outline that it stands for."""
+
+from collections.abc import Iterable
+
+import klayout.db as db
+
+from ..bounds import check_extent
+
+_MAX_MERGES = 8
+
+
+def plain_copy(region: db.Region) -> db.Region:
+    """The same polygons, flat, without properties, and with KLayout's default way of merging.
+
+    Properties would keep touching shapes apart in a merge, which no foundry's deck does.
+    """
+    copy = db.Region()
+    copy.insert(region)
+    copy.remove_properties()
+    return copy
+
+
+def as_drawn(region: db.Region) -> db.Region:
+    """A copy on which filters and `edges` see each polygon as it is, unmerged."""
+    copy = plain_copy(region)
+    copy.merged_semantics = False
+    return copy
+
+
+def same_polygons(first: db.Region, second: db.Region) -> bool:
+    """Whether both hold the same polygons, vertex for vertex."""
+    return first.count() == second.count() and sorted(first.each()) == sorted(second.each())
+
+
+def clean_outline(drawn: db.Region) -> db.Region:
+    """The merged equivalent of any drawn layer.
+
+    Overlaps, shared edges, cut lines and shapes without area disappear. Both lobes of a self-crossing
+    polygon are material. Corners that touch at a point stay, in one polygon, for the check to find.
+
+    Rounding a crossing to the grid can make edges cross anew, so the merge repeats until it changes nothing.
+    """
+    check_extent(drawn.bbox())
+    current = _without_slivers(drawn)
+    for _ in range(_MAX_MERGES):
+        previous, current = current, plain_copy(current).merged()
+        if same_polygons(previous, current):
+            break
+    return current
+
+
+def _without_slivers(drawn: db.Region) -> db.Region:
+    """Drop what covers nothing: a merge would still put a rounded vertex on each edge that it crosses."""
+    shapes = as_drawn(drawn)
+    suspects = shapes.with_area(0, 1, False)
+    if suspects.is_empty():
+        return shapes
+    solid = plain_copy(shapes.with_area(0, 1, True))
+    for polygon in suspects.each():
+        # The lobes of a bow tie cancel in its signed area.
+        if db.EdgeProcessor().simple_merge_p2p([polygon], False, False):
+            solid.insert(polygon)
+    return solid
+
+
+class Index(db.Shapes):
+    """Boxes, each enlarged by `distance`, that can be searched by place."""
+
+    def __init__(self, boxes: Iterable[db.Box], distance: int = 0) -> None:
+        super().__init__()
+        for box in boxes:
+            self.insert(box.enlarged(distance))
+
+    def touches(self, box: db.Box) -> bool:
+        return any(True for _ in self.each_touching(box))
+
+
+def clipped_area(polygons: Iterable[db.Polygon], frame: db.Box, within: db.Box | None) -> db.Region:
+    """What a frame sees of some polygons, and of all that lies outside `within`."""
+    window = db.Region(frame)
+    area = db.Region() if within is None else window - db.Region(within)
+    for polygon in polygons:
+        # Clipping lets distant frames look alike, but it would bend a slanted border.
+        area += db.Region(polygon) & window if polygon.is_rectilinear() else db.Region(polygon)
+    return area

@@ -1,0 +1,1 @@
+"""What the steering achieved, for people and for programs."""

@@ -1,0 +1,1 @@
+"""Moving a legal outline along its normals, towards a better merit."""

@@ -1,0 +1,1 @@
+"""Where windows get solved: threads, processes or Dask, with checkpoints."""

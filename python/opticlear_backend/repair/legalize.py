@@ -1,0 +1,100 @@
+"""Legalize flat geometry: by local repair, or by the published flow."""
+
+from dataclasses import replace
+from typing import Any
+
+import klayout.db as db
+
+from .. import drc
+from ..drc.markers import markers_on, violation_boxes
+from ..drc.rule import Found, GridRules
+from ..geometry.edges import Boxes, edges_of, region_of
+from ..geometry.regions import clean_outline
+from ..limits import Limits
+from ..options import Options, Symmetry
+from ..outcome import EngineFigures, Outcome
+from ..progress import Progress, silent
+
+_NO_LIMITS = Limits()
+
+
+def legalize_region(
+    source: db.Region,
+    rules: GridRules,
+    options: Options,
+    limits: Limits = _NO_LIMITS,
+    progress: Progress = silent,
+) -> Outcome:
+    """The legal layout nearest to `source`, as far as the limits allow. Only a check can call it clean."""
+    source = clean_outline(source)
+    if source.is_empty():
+        return Outcome(source)
+    if options.paper:
+        return _published(source, rules, options, limits, progress)
+    suspects = drc.suspects(source, rules)
+    if options.symmetry in (Symmetry.AUTO, Symmetry.NONE) and not _reported(source, suspects, rules):
+        return Outcome(source)
+    markers = markers_on(suspects.values(), rules)
+    return _local(source, markers, rules, options, limits, progress)
+
+
+def _reported(merged: db.Region, suspects: dict[drc.Rule, Found], rules: GridRules) -> bool:
+    """Some rules suspect what KLayout would not report, so KLayout has the last word on those."""
+    if not suspects or any(rule.certain for rule in suspects):
+        return bool(suspects)
+    first: Any = next(next(iter(suspects.values())).each())  # the polygons at one place usually settle it
+    nearby = merged.interacting(db.Region(first.bbox().enlarged(rules.distance)))
+    return any(drc.check(region, rules, rough=True) for region in (nearby, merged))
+
+
+def _local(
+    source: db.Region, markers: Boxes, rules: GridRules, options: Options, limits: Limits, progress: Progress
+) -> Outcome:
+    # Compiled code takes a while to load, and a legal layout needs none.
+    from ..geometry.symmetry import holds_for, names_of
+    from .constraints import constraints_of
+    from .loop import repair
+    from .solver.whole import symmetrize
+
+    held = constraints_of(source, markers, rules, options.symmetry, limits)
+    known = markers if held.source is source else None
+    outcome = repair(held.source, held.source, rules, options, held.limits, progress, known)
+    if len(held.maps) == 1:
+        return outcome
+    edges = edges_of(outcome.region)
+    if not holds_for(edges.astype(float), held.maps):
+        progress("symmetry", 0, 0)
+        keep = held.limits.keep
+        if limits.within is not None:
+            keep = (
+                keep + (db.Region(source.bbox().enlarged(9 * rules.distance)) - db.Region(limits.within))
+            ).merged()
+        folded = symmetrize(edges_of(held.source), edges, rules, edges_of(keep), held.maps, options)
+        region = None if folded is None else region_of(folded)
+        # A layout that cannot be taped out is worse than a lopsided one. The summary names what was held.
+        if region is None or (
+            len(violation_boxes(region, rules)) and not len(violation_boxes(outcome.region, rules))
+        ):
+            return outcome
+        outcome = replace(outcome, region=region)
+    return replace(outcome, symmetry=names_of(held.maps))
+
+
+def _published(
+    source: db.Region, rules: GridRules, options: Options, limits: Limits, progress: Progress
+) -> Outcome:
+    from ..engines.paper import paper_outline
+
+    drafted = paper_outline(source, rules, options, progress)
+    outline = drafted.region
+    if limits.within is not None or not limits.keep.is_empty():
+        free = db.Region(limits.within or (source.bbox() + outline.bbox())) - limits.keep
+        free = free.sized(-rules.distance)
+        outline = clean_outline((outline & free) + (source - free))
+    if not len(violation_boxes(outline, rules)):
+        return replace(drafted, region=outline)
+    from .loop import repair
+
+    region = repair(outline, outline, rules, options, limits, progress).region
+    figures = EngineFigures(drafted.engine.residual_nm2, rules.to_nm2((region ^ outline).area()))
+    return Outcome(region, figures)

@@ -1,0 +1,1 @@
+"""Cures that work on a whole outline at once, before any window is cut."""

@@ -1,0 +1,1 @@
+"""Solving one window: its conflicts, their candidate shapes, and the polish."""

@@ -1,0 +1,312 @@
+"""A small outline as linked vertices, with its cost kept up to date as vertices change.
+
+The cost is the area that differs from the target, a little perimeter, and a fee for each edge that the
+target does not have. By Green's theorem the area is a sum over edges, so a change costs only its own edges.
+The penalty grades every violation, and is a whole number so that adding and removing it never drifts.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...compiled import hot, tiny
+from ...drc.edge_pairs_compiled import CROSSED, LEGAL, Segment, judge, meet
+from ...drc.fusing_compiled import barely_bent
+from ...geometry.edges import Floats, Indices
+from ...geometry.edges_compiled import holds
+
+# A vertex, and the edge from it to `next`. A chain's last vertex has no edge.
+VERTEX = np.dtype(
+    [
+        *((name, np.float64) for name in ("x", "y", "cost", "penalty")),
+        *((name, np.int32) for name in ("next", "previous", "ring")),
+        *((name, np.bool_) for name in ("movable", "changeable", "original", "keepout")),
+    ],
+    align=True,
+)
+STATE = np.dtype(
+    [
+        *((name, np.float64) for name in ("width", "space", "cosine", "min_area", "min_hole_area", "grid")),
+        *((name, np.float64) for name in ("unit", "pitch", "perimeter", "fee", "weight", "cost", "penalty")),
+        *((name, np.float64) for name in ("left", "bottom", "right", "top")),
+        *((name, np.int64) for name in ("used", "spare")),
+        ("random", np.uint64),
+    ],
+    align=True,
+)
+STEPS = 16.0  # of penalty per unit of length
+CROSSING = 1e9
+_SHORT = 25.0
+_JOINT = 4.0
+COUNT, IGNORE, STRICT = 0.0, 1.0, 2.0  # STRICT also counts known joints that KLayout would fuse
+MID_X, MID_Y, ALONG_X, ALONG_Y, HALF = range(5)
+HIDDEN = -1e9  # a half length that puts an edge out of everyone's reach
+
+
+class Chain(NamedTuple):
+    state: Any  # one STATE
+    vertices: Any  # of VERTEX
+    lanes: NDArray[np.float32]  # each edge's middle, direction and half length, for the vectorized search
+    near: NDArray[np.uint8]
+    near_words: NDArray[np.uint64]  # the same memory as `near`
+    areas: Floats  # of closed rings
+    rows: Floats  # the target's scan lines
+    originals: Floats  # edges that pay no fee
+    original_table: Indices
+    known: Floats  # edges whose joints are left as they are
+    known_table: Indices
+    marked: Floats  # boxes, each with COUNT, IGNORE or STRICT; the first box that holds a place decides
+    points: Floats  # the run of vertices on offer
+    costs: Floats  # of its edges
+
+
+@tiny
+def edge_of(vertices: Any, i: int) -> Segment:
+    following = vertices[vertices[i].next]
+    return vertices[i].x, vertices[i].y, following.x, following.y
+
+
+@tiny
+def _area_cost(rows: Floats, pitch: float, edge: Segment) -> float:
+    x1, y1, x2, y2 = edge
+    if y1 == y2:
+        return 0.0
+    slope = (x2 - x1) / (y2 - y1)
+    low, high = min(y1, y2), max(y1, y2)
+    row, total = int(low / pitch), 0.0
+    while low < high:
+        stop = min(high, (row + 1) * pitch)
+        x = x1 + (0.5 * (low + stop) - y1) * slope
+        # Void less material, from the left side to x.
+        integral, sign, k = x, -2.0, 1
+        while rows[row, k] < x:
+            integral += sign * (x - rows[row, k])
+            sign, k = -sign, k + 1
+        total += (1.0 - 2.0 * rows[row, 0]) * integral * (stop - low)
+        low, row = stop, row + 1
+    return total if y2 < y1 else -total
+
+
+@tiny
+def is_original(chain: Chain, edge: Segment) -> bool:
+    return holds(chain.originals, chain.original_table, edge[0], edge[1], edge[2], edge[3])
+
+
+@tiny
+def edge_cost(chain: Chain, edge: Segment) -> float:
+    state = chain.state[0]
+    cost = _area_cost(chain.rows, state.pitch, edge)
+    cost += state.perimeter * math.sqrt((edge[2] - edge[0]) ** 2 + (edge[3] - edge[1]) ** 2)
+    return cost if is_original(chain, edge) else cost + state.fee
+
+
+@tiny
+def _marking(marked: Floats, x: float, y: float) -> float:
+    for k in range(len(marked)):
+        if marked[k, 0] <= x <= marked[k, 2] and marked[k, 1] <= y <= marked[k, 3]:
+            return marked[k, 4]
+    return COUNT
+
+
+@hot
+def _graded(states: Any, marked: Floats, a: Segment, b: Segment) -> float:
+    state = states[0]
+    if a > b:  # so that rounding is the same both ways round
+        a, b = b, a
+    kind, missing, excess, x, y = judge(a, b, (state.width, state.space, state.cosine))
+    if kind == CROSSED:
+        return CROSSING
+    if kind == LEGAL or _marking(marked, x, y) == IGNORE:
+        return 0.0
+    # Moving apart or turning away both cure a pair. The harmonic mean slopes towards either.
+    apart, away = missing / state.unit, 100.0 * excess
+    # Long edges weigh more, or joining short ones would pass for a cure.
+    shorter = math.sqrt(min((a[2] - a[0]) ** 2 + (a[3] - a[1]) ** 2, (b[2] - b[0]) ** 2 + (b[3] - b[1]) ** 2))
+    return np.ceil(STEPS * (0.3 + apart * away / (apart + away)) * max(1.0, shorter / (_SHORT * state.unit)))
+
+
+@tiny
+def _pair_penalty(chain: Chain, a: Segment, b: Segment) -> float:
+    """The graded violation, or a small penalty for a new joint that KLayout would fuse."""
+    if b[2] == a[0] and b[3] == a[1]:
+        a, b = b, a
+    if a[2] != b[0] or a[3] != b[1] or not barely_bent(a, b):
+        return _graded(chain.state, chain.marked, a, b)
+    marking = _marking(chain.marked, b[0], b[1])
+    known = holds(chain.known, chain.known_table, *a) and holds(chain.known, chain.known_table, *b)
+    return _JOINT if marking == STRICT or (marking == COUNT and not known) else 0.0
+
+
+@tiny
+def ring_penalty(state: Any, area: float) -> float:
+    missing = state.min_area - area if area > 0 else state.min_hole_area + area
+    return np.ceil(STEPS * (0.3 + missing / (20 * state.unit**2))) if missing > 0 else 0.0
+
+
+@tiny
+def _lane(edge: Segment) -> tuple[np.float32, np.float32, np.float32, np.float32, np.float32]:
+    x1, y1, x2, y2 = edge
+    length = math.sqrt((x2 - x1) ** 2 + (y2 - y1) ** 2)
+    single = np.float32
+    middle_x, middle_y = single(0.5 * (x1 + x2)), single(0.5 * (y1 + y2))
+    return middle_x, middle_y, single((x2 - x1) / length), single((y2 - y1) / length), single(0.5 * length)
+
+
+@hot
+def _find_near(lanes: NDArray[np.float32], near: NDArray[np.uint8], states: Any, edge: Segment) -> None:
+    """Flag the edges that may touch or violate with `edge`, by a lower bound on their distance."""
+    state = states[0]
+    x, y, ux, uy, half = _lane(edge)
+    zero, touch = np.float32(0), np.float32(0.25)
+    cosine, reach = np.float32(state.cosine - 1e-5), np.float32((max(state.width, state.space) + 1) ** 2)
+    for j in range((state.used + 31) & -32):
+        dx, dy = lanes[MID_X, j] - x, lanes[MID_Y, j] - y
+        opposed = -(ux * lanes[ALONG_X, j] + uy * lanes[ALONG_Y, j])
+        askew = ux * lanes[ALONG_Y, j] - uy * lanes[ALONG_X, j]
+        along = abs(dx * ux + dy * uy) - half - lanes[HALF, j] * abs(opposed)
+        across = abs(dx * uy - dy * ux) - lanes[HALF, j] * abs(askew)
+        along, across = along if along > zero else zero, across if across > zero else zero
+        near[j] = along * along + across * across < (reach if opposed > cosine else touch)
+
+
+@tiny
+def _penalty_against(chain: Chain, edge: Segment, limit: float, book: float, changeable: bool) -> float:
+    """An edge's penalty with the visible ones, given up past `limit`. Each gets `book` times its share."""
+    _find_near(chain.lanes, chain.near, chain.state, edge)
+    vertices, total = chain.vertices, 0.0
+    for word in range((chain.state[0].used + 7) >> 3):
+        if chain.near_words[word] == 0:
+            continue
+        for j in range(8 * word, 8 * word + 8):
+            if chain.near[j] == 0 or not (changeable or vertices[j].changeable):
+                continue
+            if vertices[j].keepout:
+                penalty = CROSSING if meet(edge, edge_of(vertices, j)) else 0.0
+            else:
+                penalty = _pair_penalty(chain, edge, edge_of(vertices, j))
+            vertices[j].penalty += book * penalty
+            total += penalty
+            if total > limit:
+                return total
+    return total
+
+
+@tiny
+def show(chain: Chain, i: int) -> None:
+    lanes = chain.lanes
+    lane = _lane(edge_of(chain.vertices, i))
+    lanes[MID_X, i], lanes[MID_Y, i], lanes[ALONG_X, i], lanes[ALONG_Y, i], lanes[HALF, i] = lane
+
+
+@hot
+def book(chain: Chain, i: int, sign: float) -> None:
+    """Add or take away the penalty between hidden edge `i` and the visible ones."""
+    vertex = chain.vertices[i]
+    penalty = sign * _penalty_against(chain, edge_of(chain.vertices, i), np.inf, sign, vertex.changeable)
+    vertex.penalty += penalty
+    chain.state[0].penalty += penalty
+
+
+@tiny
+def _offered(points: Floats, k: int) -> Segment:
+    return points[k, 0], points[k, 1], points[k + 1, 0], points[k + 1, 1]
+
+
+@hot
+def offer(chain: Chain, first: int, old: int, new: int, allowance: float) -> bool:
+    """Offer `points[1 : new + 1]` in place of the `old` vertices after `first`.
+
+    The offer is taken if cost and weighted penalty rise by less than the allowance.
+    """
+    state, vertices, points = chain.state[0], chain.vertices, chain.points
+    points[0, 0], points[0, 1] = vertices[first].x, vertices[first].y
+    last, rise, relief, swept = first, 0.0, 0.0, 0.0
+    for _ in range(old + 1):
+        x1, y1, x2, y2 = edge_of(vertices, last)
+        rise, relief = rise - vertices[last].cost, relief + vertices[last].penalty
+        swept -= 0.5 * (x2 - x1) * (y1 + y2)
+        last = vertices[last].next
+    points[new + 1, 0], points[new + 1, 1] = vertices[last].x, vertices[last].y
+    if last == first or (new > old and state.spare < 0 and state.used == len(vertices)):
+        return False
+    for k in range(new + 1):
+        x1, y1, x2, y2 = edge = _offered(points, k)
+        if x1 == x2 and y1 == y2:
+            return False
+        chain.costs[k] = edge_cost(chain, edge)
+        rise += chain.costs[k]
+        swept += 0.5 * (x2 - x1) * (y1 + y2)
+    ring, ring_rise = vertices[first].ring, 0.0
+    if ring >= 0:
+        area = chain.areas[ring]
+        if area * (area + swept) <= 0 or (new < old and vertices[vertices[last].next].next == first):
+            return False
+        ring_rise = ring_penalty(state, area + swept) - ring_penalty(state, area)
+    room = (allowance - rise) / state.weight + relief - ring_rise
+    if room < 0:
+        return False
+
+    i = first
+    while i != last:
+        chain.lanes[HALF, i] = HIDDEN
+        j = vertices[i].next
+        while relief > 0 and j != last:  # a pair within the run was counted twice
+            room -= _pair_penalty(chain, edge_of(vertices, i), edge_of(vertices, j))
+            j = vertices[j].next
+        i = vertices[i].next
+    penalty = 0.0
+    for k in range(new + 1):
+        for other in range(k):
+            penalty += _pair_penalty(chain, _offered(points, k), _offered(points, other))
+        if penalty <= room:
+            penalty += _penalty_against(chain, _offered(points, k), room - penalty, 0.0, True)
+    i = first
+    while i != last and (penalty > room or relief > 0):
+        show(chain, i)
+        i = vertices[i].next
+    if penalty > room:
+        return False
+    _replace(chain, first, last, new, penalty > 0)
+    state.cost += rise
+    state.penalty += ring_rise
+    if ring >= 0:
+        chain.areas[ring] += swept
+    return True
+
+
+@tiny
+def _replace(chain: Chain, first: int, last: int, new: int, violates: bool) -> None:
+    state, vertices = chain.state[0], chain.vertices
+    i = first
+    while i != last:
+        chain.lanes[HALF, i] = HIDDEN
+        if vertices[i].penalty > 0:
+            book(chain, i, -1.0)
+        i = vertices[i].next
+    i = vertices[first].next
+    while i != last:
+        vertex = vertices[i]
+        following = vertex.next
+        vertex.movable = vertex.changeable = False
+        vertex.next, vertex.previous, state.spare = -1, state.spare, i
+        i = following
+    i = first
+    for k in range(new + 1):
+        j = last
+        if k < new:
+            if state.spare >= 0:
+                j, state.spare = state.spare, vertices[state.spare].previous
+            else:
+                j, state.used = state.used, state.used + 1
+            vertex = vertices[j]
+            vertex.x, vertex.y, vertex.ring = chain.points[k + 1, 0], chain.points[k + 1, 1], vertices[i].ring
+            vertex.movable = vertex.changeable = True
+        vertices[i].next, vertices[j].previous = j, i
+        vertices[i].cost = chain.costs[k]
+        vertices[i].original = is_original(chain, _offered(chain.points, k))
+        if violates:
+            book(chain, i, 1.0)
+        show(chain, i)
+        i = j

@@ -1,0 +1,1 @@
+"""Planning windows, cutting them out of an outline, and splicing their patches back in."""

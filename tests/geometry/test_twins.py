@@ -1,0 +1,57 @@
+"""Each compiled function gives what its plain partner gives."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from layouts import free_form
+from numba import njit
+from opticlear_backend.drc import edge_pairs, edge_pairs_compiled, fusing, fusing_compiled
+from opticlear_backend.geometry import edges, edges_compiled
+from opticlear_backend.geometry.spatial import ring_successors
+
+ROW = st.tuples(*[st.integers(-4, 4)] * 4)
+ROWS = st.lists(ROW, min_size=1, max_size=30).map(np.array)
+EDGE = ROW.filter(lambda row: row[:2] != row[2:]).map(lambda row: tuple(map(float, row)))
+
+
+@given(ROWS, ROWS)
+def test_shared_rows(some, others):
+    assert (edges.among(some, others) == edges_compiled.shared(some * 1.0, others * 1.0)).all()
+
+
+@given(ROWS, ROW)
+def test_touching_boxes(rows, box):
+    assert (edges.touching(rows, box) == edges_compiled.touches(rows * 1.0, *map(float, box))).all()
+
+
+@njit
+def compiled_relations(a, b):
+    return (
+        edge_pairs_compiled.gap(a, b)[0],
+        edge_pairs_compiled.opposition(a, b),
+        edge_pairs_compiled.meet(a, b),
+        fusing_compiled.fuses(*a),
+    )
+
+
+@given(EDGE, EDGE)
+def test_edge_pairs_and_joints(a, b):
+    plain = (
+        edge_pairs.gap(a, b)[0],
+        edge_pairs.opposition(a, b),
+        edge_pairs.meet(a, b),
+        bool(fusing.fuses(*a)),
+    )
+    assert compiled_relations(a, b) == pytest.approx(plain)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_vertices_are_put_on_the_chords_of_the_fused_view(seed):
+    rings = edges.rings_of(free_form(seed, feature=60))
+    points = np.vstack(rings)
+    moved = fusing.on_chords(points, ring_successors(np.array([len(ring) for ring in rings])))
+    view, chords = fusing_compiled.fused(edges.edges_of_rings(rings) * 1.0)
+    off = moved[np.abs(moved - points).max(axis=1) > 1e-6]
+    assert len(off) >= chords > 0
+    assert all(min(edge_pairs.foot(x, y, chord)[0] for chord in view[:chords]) < 1e-9 for x, y in off)
