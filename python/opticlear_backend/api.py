@@ -1,6 +1,7 @@
 """The library: a region or a density array goes in, and a legal region and its figures come out."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,9 @@ import numpy as np
 
 from .chip.check import check_region
 from .chip.difference import Difference
+from .drc import GridRules
 from .errors import InputError, mode
+from .geometry.layers import layer_label, parse_layer
 from .geometry.regions import clean_outline, plain_copy
 from .io.fracture import writable
 from .limits import Limits
@@ -85,6 +88,9 @@ def legalize(
     invert: bool | None = None,
     axes: str | None = None,
     outside: str | None = None,
+    keep_topology: bool = False,
+    period: tuple[float, float] | None = None,
+    layers: Mapping[str, db.Region] | None = None,
 ) -> Result:
     """Make `source` pass `rules`, changing it as little as possible. No argument is modified.
 
@@ -114,6 +120,9 @@ def legalize(
         invert: Material is below the threshold instead.
         axes: "xy" (the default) for an array indexed [x, y], "yx", or "image" for rows from the top down.
         outside: What lies beyond an array's edge: "void" (the default), or "continue" for its edge values.
+        keep_topology: Widen and part features, but never remove, cut, fill or join them.
+        period: In nm. The source is one period, from the origin. 0 means no period on that axis.
+        layers: The other layers that the rules read, by their labels, such as {"5/0": metal}.
 
     Raises:
         InputError: An argument cannot be used. Violations that remain raise nothing: see `Result.clean`.
@@ -130,6 +139,8 @@ def legalize(
         symmetry=mode("symmetry", symmetry, Symmetry),
         jobs=jobs,
         scheduler=scheduler,
+        keep_topology=bool(keep_topology),
+        period=period,
     )
     check_options(options)
     if dbu is None and isinstance(source, db.Region):
@@ -138,7 +149,9 @@ def legalize(
     grid_rules = rules.on_grid(dbu)
     sampling = {"pitch": pitch, "threshold": threshold, "invert": invert, "axes": axes, "outside": outside}
     drawn = _drawn(source, rules, dbu, {name: value for name, value in sampling.items() if value is not None})
-    limits = Limits(_area("keep", keep), _area("pins", pins), _within(region, dbu, drawn))
+    limits = Limits(
+        _area("keep", keep), _area("pins", pins), _within(region, dbu, drawn), _others(layers, grid_rules)
+    )
 
     outline, optics = clean_outline(drawn), None
     if objective is None:
@@ -154,8 +167,8 @@ def legalize(
 
     result = db.Region(writable(outcome.region))
     difference = Difference.between(drawn, outcome.region, grid_rules)
-    after = Findings(check_region(result, grid_rules, limits.within), grid_rules, limits, difference)
-    before = Findings(check_region(drawn, grid_rules, limits.within), grid_rules)
+    after = Findings(check_region(result, grid_rules, limits), grid_rules, limits, difference)
+    before = Findings(check_region(drawn, grid_rules, limits), grid_rules)
     return Result(
         region=result,
         before=before.counts,
@@ -191,6 +204,19 @@ def _area(name: str, area: db.Region | None) -> db.Region:
         return db.Region()
     _require(name, area, db.Region, "a klayout.db.Region")
     return plain_copy(area)
+
+
+def _others(layers: Mapping[str, db.Region] | None, rules: GridRules) -> dict[str, db.Region]:
+    _require("layers", layers or {}, Mapping, 'regions by their labels, such as {"5/0": metal}')
+    others = {
+        layer_label(parse_layer(str(key))): _area(f"Layer {key}", each)
+        for key, each in (layers or {}).items()
+    }
+    for label in sorted(rules.layers - others.keys()):
+        raise InputError(
+            f"The rules read layer {label}. Give its shapes, as in layers={{{label!r}: region}}."
+        )
+    return others
 
 
 def _within(box: db.Box | db.DBox | None, dbu: float, drawn: db.Region) -> db.Box | None:

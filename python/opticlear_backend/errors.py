@@ -20,5 +20,5 @@ def mode(name: str, value: object, modes: type[Mode]) -> Mode:
     try:
         return modes(value)
     except ValueError:
-        choices = ", ".join(each.value for each in modes)
+        choices = ", ".join(repr(each.value) for each in modes)
         raise InputError(f"'{name}' is {value!r}. Give one of: {choices}.") from None

@@ -1,5 +1,6 @@
 """The parts of a layout that a run must not move."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import klayout.db as db
@@ -13,8 +14,12 @@ class Limits:
         keep: Nothing changes inside this area.
         pins: Pin shapes. The waveguide keeps its position and width at each.
         within: Nothing changes outside this box, and only violations that touch it count.
+        layers: The other layers that the rules read, by their labels.
+        focus: If given, only violations that touch one of these boxes are repaired.
     """
 
     keep: db.Region = field(default_factory=db.Region)
     pins: db.Region = field(default_factory=db.Region)
     within: db.Box | None = None
+    layers: Mapping[str, db.Region] = field(default_factory=dict)
+    focus: Sequence[db.Box] | None = None

@@ -40,6 +40,8 @@ class Options:
         pixel: The mask's pixel size in nm, or None for the flow's own.
         jobs: Threads or processes to use, or None for all cores. It never changes the result.
         scheduler: The address of a Dask scheduler to solve windows on.
+        keep_topology: No island, hole or connection may appear or go.
+        period: In nm. The layer is one period, from the origin. 0 means no period on that axis.
         checkpoint: A folder that keeps solved windows, so that an interrupted run can resume.
     """
 
@@ -51,6 +53,8 @@ class Options:
     jobs: int | None = None
     scheduler: str | None = None
     checkpoint: str | None = None
+    keep_topology: bool = False
+    period: tuple[float, float] | None = None
 
     @property
     def workers(self) -> int:

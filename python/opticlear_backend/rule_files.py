@@ -14,8 +14,9 @@ import difflib
 import os
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import klayout.db as db
 
@@ -24,13 +25,13 @@ from .errors import InputError
 from .geometry.layers import layer_label, parse_layer
 from .io.atomic import PathLike
 from .io.sources import read_text
-from .rules import Rules
+from .rules import NUMBERS, Rules
 
 VERSION = 1
 
 _TOP = "\0"  # the section for the lines above the first heading, which no text file can name
-_RULE_KEYS = tuple(field.name for field in fields(Rules))
-_UNITS = {"angle": "degrees", "min_area": "nm²", "min_hole_area": "nm²"}
+_RULE_KEYS = NUMBERS
+_UNITS = {"angle": "degrees", "space_angle": "degrees", "min_area": "nm²", "min_hole_area": "nm²"}
 _NUMBER = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)\s*(.*)", re.DOTALL)
 _SPELLINGS = {"nm": {"nm"}, "nm²": {"nm²", "nm2", "nm^2"}, "degrees": {"degrees", "deg", "°"}}
 
@@ -153,7 +154,8 @@ def _layer_rules(name: str, keys: Mapping[str, str], shared: Mapping[str, float]
             raise InputError(f"The key '{key}' is missing in [{name}]. Add a line such as: {key} = {example}")
     try:
         numbers = {key: _number(key, value) for key, value in keys.items() if key != "layer"}
-        return LayerRules(name, _layer("layer", keys["layer"]), Rules(**{**shared, **numbers}))
+        values: dict[str, Any] = {**shared, **numbers}
+        return LayerRules(name, _layer("layer", keys["layer"]), Rules(**values))
     except InputError as error:
         raise InputError(f"[{name}]: {error}") from None
 
@@ -161,7 +163,7 @@ def _layer_rules(name: str, keys: Mapping[str, str], shared: Mapping[str, float]
 def _check_keys(keys: Iterable[str], known: tuple[str, ...], place: str) -> None:
     for key in keys:
         if key not in known:
-            near = difflib.get_close_matches(key, known, 1)
+            near = sorted(difflib.get_close_matches(key, known, 2), key=len)
             hint = f" Did you mean '{near[0]}'?" if near else ""
             raise InputError(
                 f"The key {key[:60]!r} is unknown {place}.{hint} The keys there: {', '.join(known)}."

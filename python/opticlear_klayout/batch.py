@@ -22,6 +22,8 @@ SWITCHES = {
     "paper",
     "quiet",
     "replace",
+    "snap",
+    "keep-topology",
     "verbose",
 }
 SWITCHES |= {"help", "json"}

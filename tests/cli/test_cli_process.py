@@ -36,7 +36,7 @@ def patched(code):
 
 @pytest.mark.parametrize("error", [RuntimeError("boom"), SystemExit(0), SystemExit(1)])
 @pytest.mark.parametrize(
-    ("module", "name"), [(files, "repair_layer"), (files, "_judge"), (page, "html_report")]
+    ("module", "name"), [(files, "repair_layer"), (files, "judge"), (page, "html_report")]
 )
 def test_a_crash_has_its_own_status_and_writes_nothing(earlier_files, monkeypatch, module, name, error):
     def crash(*arguments, **options):

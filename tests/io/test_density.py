@@ -97,8 +97,8 @@ def test_vertices_lie_on_the_manufacturing_grid():
         (CORNER, {"pitch": 1e12}, "too large"),
         (CORNER, {"pitch": math.nan}, "pitch is nan"),
         (CORNER, {"threshold": "half"}, "threshold is 'half'"),
-        (CORNER, {"axes": "zx"}, "xy, yx, image"),
-        (CORNER, {"outside": "wrap"}, "void, continue"),
+        (CORNER, {"axes": "zx"}, "'xy', 'yx', 'image'"),
+        (CORNER, {"outside": "wrap"}, "'void', 'continue'"),
     ],
 )
 def test_senseless_settings_are_refused(values, settings, message):

@@ -11,11 +11,16 @@ import numpy as np
 
 from .. import drc
 from ..drc import Violation
+from ..drc.check import check_further
+from ..drc.derived import Layers
 from ..drc.fusing import on_chords
+from ..drc.layer import Layer
 from ..drc.rule import GridRules
 from ..drc.seams import seams
+from ..drc.violation import violations_of
 from ..geometry.edges import among, edges_of, rings_of, rows_of, touching
 from ..geometry.spatial import enlarged, hull, ring_successors, touched
+from ..limits import Limits
 from .drawing import Stamp
 from .placed import Offsets, Placed
 from .survey import Cluster, Spread, Survey, polygons_of
@@ -60,32 +65,42 @@ class Verdict:
 
 
 def check_cell(
-    cell: db.Cell, layer: int, rules: GridRules, *, within: db.Box | None = None, skip: Sequence[str] = ()
+    cell: db.Cell,
+    layer: int,
+    rules: GridRules,
+    *,
+    within: db.Box | None = None,
+    skip: Sequence[str] = (),
+    layers: Layers | None = None,
 ) -> Verdict:
     """Check a layer of `cell` and all below it.
 
     Args:
         within: Only violations that touch this box count.
         skip: Patterns of cell names, for `Verdict.skipped_cell`. Their violations count like any other.
+        layers: The other layers that the rules read.
     """
     tree = Tree(cell, layer, skip)
-    return Checker(rules, within).verdict(tree, Spread(tree.stamps(tree.contents())))
+    return Checker(rules, within, layers=layers).verdict(tree, Spread(tree.stamps(tree.contents())))
 
 
-def check_region(drawn: db.Region, rules: GridRules, within: db.Box | None = None) -> Verdict:
+def check_region(drawn: db.Region, rules: GridRules, limits: Limits) -> Verdict:
     """`check_cell` for flat shapes."""
     layout = db.Layout()
     cell = layout.create_cell("TOP")
     cell.shapes(layout.layer()).insert(drawn)
-    return check_cell(cell, 0, rules, within=within)
+    return check_cell(cell, 0, rules, within=limits.within, layers=limits.layers)
 
 
 class Checker:
     """Checks the stamps of a chip, and on a second look only the clusters that have changed."""
 
-    def __init__(self, rules: GridRules, within: db.Box | None, rough: bool = False) -> None:
+    def __init__(
+        self, rules: GridRules, within: db.Box | None, rough: bool = False, layers: Layers | None = None
+    ) -> None:
         """For `rough`, see `drc.check`. It is for a layer that is about to be repaired, not for a verdict."""
         self.rules, self.within, self._rough = rules, within, rough
+        self.layers = layers or {}
         self._distance = rules.distance + rules.distance // 4
         self.survey = Survey(self._distance)
         self._sags: dict[Cluster, int] = {}
@@ -98,12 +113,22 @@ class Checker:
             holding, dismissed = drc.revalidate(violations, db.Region(polygons))
             true.add(holding, offsets)
             discarded.add(dismissed, offsets)
+        true.add(self.further(spread), np.zeros((1, 2), np.int64))
         skipped = [
             (placement.skipped, stamp)
             for placement, stamp in zip(tree.placements, spread.stamps, strict=True)
             if placement.skipped and stamp.drawing.polygons
         ]
         return Verdict(true, discarded, skipped)
+
+    def further(self, spread: Spread) -> list[Violation]:
+        """The reports of the rules that depend on the place, which only the flat layer can show."""
+        rules = self.rules.further
+        if not rules:
+            return []
+        layer = Layer(spread.flattened(), others=self.layers, nm=self.rules.nm)
+        found = (each for report in check_further(layer, rules).items() for each in violations_of(*report))
+        return [each for each in found if self.within is None or each.box.touches(self.within)]
 
     def violations(self, spread: Spread) -> list[Batch]:
         """The reports on the merged layer or, if there are none, those on the shapes as drawn."""

@@ -18,7 +18,7 @@ from .cell_repair import repair_cells
 from .check import Checker, Verdict
 from .context_repair import ContextRepair
 from .difference import Difference, difference
-from .drawing import Drawing, Stamp
+from .drawing import Drawing
 from .rewrite import clear, rewrite
 from .survey import Spread
 from .tree import Tree
@@ -69,7 +69,7 @@ def legalize_cell(
         clear(cell, output_layer)
     tree = Tree(cell, layer, skip)
     source = Spread(tree.stamps(tree.contents()))
-    checker = Checker(rules, limits.within, rough=True)
+    checker = Checker(rules, limits.within, rough=True, layers=limits.layers)
     before = checker.verdict(tree, source)
     whole = options.paper or options.symmetry not in (Symmetry.AUTO, Symmetry.NONE)
     with dispatching(options):
@@ -103,10 +103,6 @@ def _all_on_top(tree: Tree, region: db.Region) -> list[Drawing]:
     return [tree.drawings.of(writable(region))] + [tree.drawings.empty] * (len(tree.placements) - 1)
 
 
-def _flattened(stamps: Sequence[Stamp]) -> db.Region:
-    return db.Region([stamp.polygon(k) for stamp in stamps for k in range(len(stamp.drawing.polygons))])
-
-
 def _flat(
     tree: Tree,
     source: Spread,
@@ -117,9 +113,9 @@ def _flat(
     progress: Progress,
 ) -> _Result:
     check_flat_size(tree.layout.cell(tree.top), tree.layer)
-    drawn = _flattened(source.stamps)
+    drawn = source.flattened()
     if before.skipped:
-        skipped = _flattened([stamp for _, stamp in before.skipped])
+        skipped = Spread([stamp for _, stamp in before.skipped]).flattened()
         limits = replace(limits, keep=limits.keep + skipped.sized(rules.distance // 2))
     outcome = legalize_region(drawn, rules, options, limits, progress)
     changes = Difference.between(drawn, outcome.region, rules)

@@ -46,6 +46,12 @@ class Spread:
         boxes = np.array([each.box if each.polygons else (0, 0, 0, 0) for each in self.drawings], np.int64)
         self.boxes: Boxes = boxes[self.kind] + np.tile(self.offsets, 2)
 
+    def flattened(self) -> db.Region:
+        regions, flat = {drawing: drawing.region() for drawing in self.drawings}, db.Region()
+        for drawing, x, y in self.stamps:
+            flat.insert(regions[drawing].moved(x, y))
+        return flat
+
     def near(self, boxes: Boxes) -> tuple[Indices, Indices, Indices]:
         """The indices of each box, stamp and its polygon that may touch. None that do is missing."""
         found = [np.empty((0, 3), np.int64)]

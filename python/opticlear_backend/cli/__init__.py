@@ -117,7 +117,7 @@ def _dispatch(arguments: argparse.Namespace, console: Console) -> Status:
     if arguments.command == "rules":
         from .listing import list_rules
 
-        list_rules(arguments.rules, arguments.json)
+        list_rules(arguments)
         return Status.CLEAN
 
     from .work import run_job

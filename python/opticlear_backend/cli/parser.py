@@ -1,7 +1,6 @@
 """The command line's grammar. It imports nothing heavy, so that --help answers at once."""
 
 import argparse
-import math
 import re
 from collections.abc import Callable, Sequence
 from enum import Enum
@@ -10,6 +9,8 @@ from typing import TYPE_CHECKING, NoReturn
 
 from .. import __version__
 from ..options import Device, Engine, Symmetry
+from .reading import FORMATS, add_reading
+from .values import count, number, numbers
 
 if TYPE_CHECKING:
     Add = Callable[..., argparse.Action]
@@ -60,7 +61,7 @@ def build_parser() -> argparse.ArgumentParser:
         _rules,
         _method,
         _limits,
-        _arrays,
+        add_reading,
         _optics,
         _reports,
         _work,
@@ -68,10 +69,14 @@ def build_parser() -> argparse.ArgumentParser:
     ):
         section(legalize)
     check = command("check", "IN [options]", "count and locate a layout's violations", _STATUSES)
-    for section in (_selection, _rules, _arrays, _reports, _work):
+    for section in (_selection, _rules, add_reading, _reports, _work):
         section(check)
-    rules = command("rules", "[NAME|FILE] [--json]", "show the built-in rule sets, or a rule file")
-    rules.add_argument("rules", nargs="?", metavar="NAME|FILE", help="one rule set to show")
+    rules = command(
+        "rules", "[NAME|FILE|DECK] [options]", "show the built-in rule sets, a rule file or a deck"
+    )
+    rules.add_argument("rules", nargs="?", metavar="NAME|FILE|DECK", help="one rule set to show")
+    rules.add_argument("-o", "--output", metavar="FILE.ini", help="write its rules as a rule file")
+    _deck_settings(rules.add_argument)
     doctor = command("doctor", "[--json]", "show what is installed and which device will be used")
     for listing in (rules, doctor):
         listing.add_argument("--json", action="store_true", help="print one JSON object")
@@ -106,10 +111,10 @@ def _group(parser: argparse.ArgumentParser, title: str) -> "Add":
 
 def _selection(parser: argparse.ArgumentParser) -> None:
     add = _group(parser, "input")
-    add("input", metavar="IN", help="a GDS or OASIS layout, or a density array (.csv, .npy, .npz, .png)")
+    add("input", metavar="IN", help=FORMATS)
     add("--cell", metavar="NAME", help="the cell to work on (default: the only top cell)")
     add("--layer", metavar="L/D", action="append", help="repeatable (default: the rule set's layers)")
-    add("--region", metavar="X1,Y1,X2,Y2", type=_numbers(4), help="work only in this box, in um")
+    add("--region", metavar="X1,Y1,X2,Y2", type=numbers(4), help="work only in this box, in um")
     add(
         "--skip-cell",
         metavar="PATTERN",
@@ -129,29 +134,57 @@ def _output(parser: argparse.ArgumentParser) -> None:
 
 def _rules(parser: argparse.ArgumentParser) -> None:
     add = _group(parser, "rules (each number overrides the rule set's)")
-    add("--rules", metavar="NAME|FILE", default=DEFAULT_RULES, help="siepic (default), ebeam or a rule file")
-    number = partial(add, type=_number)
-    number("--width", metavar="NM", help="minimum width")
-    number("--space", metavar="NM", help="minimum space")
-    number("--angle", metavar="DEG", help="edges that meet at this angle or more are not checked")
-    number("--tolerance", metavar="NM", help="how far a width or space may fall short")
-    number("--min-area", metavar="NM2", help="minimum area of an island")
-    number("--min-hole-area", metavar="NM2", help="minimum area of a hole")
-    number("--grid", metavar="NM", help="manufacturing grid for new vertices")
+    add(
+        "--rules",
+        metavar="NAME|FILE|DECK",
+        default=DEFAULT_RULES,
+        help="siepic (default), ebeam, a rule file, or a foundry's deck (.lydrc or .drc)",
+    )
+    numeric = partial(add, type=number)
+    numeric("--width", metavar="NM", help="minimum width")
+    numeric("--space", metavar="NM", help="minimum space")
+    numeric("--angle", metavar="DEG", help="edges that meet at this angle or more are not checked")
+    numeric("--space-angle", metavar="DEG", help="the same for space alone (default: --angle)")
+    numeric("--tolerance", metavar="NM", help="how far a width or space may fall short")
+    numeric("--min-area", metavar="NM2", help="minimum area of an island")
+    numeric("--min-hole-area", metavar="NM2", help="minimum area of a hole")
+    numeric("--min-radius", metavar="NM", help="minimum radius of convex and concave corners")
+    numeric("--grid", metavar="NM", help="manufacturing grid for new vertices")
+    add("--snap", action="store_true", default=None, help="put every vertex on the grid, the source's too")
+    add(
+        "--period",
+        metavar="X,Y",
+        type=numbers(2),
+        help="in nm: the cell is one period, from the origin; 0 for none",
+    )
     add("--deck", metavar="FILE.lydrc", help="also run this foundry deck in the KLayout application")
+    _deck_settings(add)
+
+
+def _deck_settings(add: "Add") -> None:
+    add(
+        "--deck-var", metavar="NAME=VALUE", action="append", help="a variable that the deck reads; repeatable"
+    )
+    add("--deck-timeout", metavar="SECONDS", type=number, help="give up on a deck that runs longer")
 
 
 def _method(parser: argparse.ArgumentParser) -> None:
     add = _group(parser, "method")
     add("--engine", choices=_values(Engine), default="rule", help="rule-based (default) or differentiable")
     add("--paper", action="store_true", help="the published flow: redraw the whole mask, with no polish")
-    add("--pixel", metavar="NM", type=_number, help="the masks' pixel size")
+    add("--pixel", metavar="NM", type=number, help="the masks' pixel size")
     add("--device", choices=_values(Device), default="auto", help="where masks are worked on (default: auto)")
 
 
 def _limits(parser: argparse.ArgumentParser) -> None:
     add = _group(parser, "what must not move")
     add("--keep-layer", metavar="L/D", action="append", help="change nothing under this layer; repeatable")
+    add(
+        "--keep-topology",
+        action="store_true",
+        help="widen and part features; never remove, cut, fill or join",
+    )
+    add("--choices", metavar="FILE.json", help="repeat the areas and cures that were chosen in KLayout")
     add("--pin-layer", metavar="L/D|none", help="the pins to hold in place (default: the rule set's)")
     add(
         "--symmetry",
@@ -162,31 +195,21 @@ def _limits(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _arrays(parser: argparse.ArgumentParser) -> None:
-    add = _group(parser, "density arrays")
-    add("--pitch", metavar="NM", type=_number, help="the side of one array cell; required for an array")
-    add("--threshold", metavar="T", type=_number, help="material is where values exceed this (default: 0.5)")
-    add("--invert", action="store_true", default=None, help="material is below the threshold instead")
-    add("--axes", choices=("xy", "yx", "image"), help="the axis order (default: image for PNG, else xy)")
-    add("--outside", choices=("void", "continue"), help="what lies beyond the array's edge (default: void)")
-    add("--array-key", metavar="NAME", help="which array of an .npz file to read")
-
-
 def _optics(parser: argparse.ArgumentParser) -> None:
     add = _group(parser, "optics")
-    number = partial(add, type=_number)
+    numeric = partial(add, type=number)
     add("--keep-optics", action="store_true", help="steer towards the source's S-parameters in a 2D model")
-    number("--wavelength", metavar="NM", action="append", help="repeatable (default: 1550)")
-    number("--core-index", metavar="N", help="the slab's effective index (default: 2.85)")
-    number("--cladding-index", metavar="N", help="the index where the layer is etched (default: 1.444)")
+    numeric("--wavelength", metavar="NM", action="append", help="repeatable (default: 1550)")
+    numeric("--core-index", metavar="N", help="the slab's effective index (default: 2.85)")
+    numeric("--cladding-index", metavar="N", help="the index where the layer is etched (default: 1.444)")
     add("--field", choices=("hz", "ez"), help="hz for TE light (default), ez for TM")
     add("--port", metavar="[NAME=]X,Y", action="append", help="in um; repeatable (default: find the ports)")
-    number("--optics-pitch", metavar="NM", help="the model's cell size (default: from the wavelength)")
-    add("--solves", metavar="N", type=_count, help="how many designs may be simulated (default: 40)")
-    number("--max-move", metavar="NM", help="how far the light may move an edge (default: half a rule)")
+    numeric("--optics-pitch", metavar="NM", help="the model's cell size (default: from the wavelength)")
+    add("--solves", metavar="N", type=count, help="how many designs may be simulated (default: 40)")
+    numeric("--max-move", metavar="NM", help="how far the light may move an edge (default: half a rule)")
     add("--sensitivity", metavar="FILE", help="steer by this array of merit gradients instead")
-    number("--sensitivity-pitch", metavar="NM", help="the side of one of its cells")
-    add("--sensitivity-origin", metavar="X,Y", type=_numbers(2), help="its lower left corner in um")
+    numeric("--sensitivity-pitch", metavar="NM", help="the side of one of its cells")
+    add("--sensitivity-origin", metavar="X,Y", type=numbers(2), help="its lower left corner in um")
 
 
 def _reports(parser: argparse.ArgumentParser) -> None:
@@ -200,13 +223,13 @@ def _reports(parser: argparse.ArgumentParser) -> None:
         default="auto",
         help="auto shows it on a terminal only; json prints events for another program",
     )
-    add("-v", "--verbose", action="store_true", help="say what each round of the repair did")
+    add("-v", "--verbose", action="store_true", help="say what each round did, and give all figures")
     add("-q", "--quiet", action="store_true", help="print only warnings if the layout is clean")
 
 
 def _work(parser: argparse.ArgumentParser) -> None:
     add = _group(parser, "cores")
-    add("-j", "--jobs", metavar="N", type=_count, help="how many to use (default: all)")
+    add("-j", "--jobs", metavar="N", type=count, help="how many to use (default: all)")
 
 
 def _resume(parser: argparse.ArgumentParser) -> None:
@@ -218,28 +241,3 @@ def _resume(parser: argparse.ArgumentParser) -> None:
 
 def _values(modes: type[Enum]) -> list[str]:
     return [mode.value for mode in modes]
-
-
-def _number(text: str) -> float:
-    try:
-        if math.isfinite(value := float(text)):
-            return value
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a number. Give one with no unit, such as 70 or 0.5.")
-
-
-def _count(text: str) -> int:
-    if not re.fullmatch(r"0*[1-9][0-9]{0,8}", text):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a count. Give a whole number of at least 1.")
-    return int(text)
-
-
-def _numbers(count: int) -> Callable[[str], tuple[float, ...]]:
-    def read(text: str) -> tuple[float, ...]:
-        parts = text.split(",")
-        if len(parts) != count:
-            raise argparse.ArgumentTypeError(f"{text!r} is not {count} numbers with commas between them.")
-        return tuple(map(_number, parts))
-
-    return read

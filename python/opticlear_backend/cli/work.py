@@ -19,6 +19,7 @@ _INPUTS = {
     "input": "the input",
     "rules": "the rule file",
     "deck": "the deck",
+    "choices": "the file of choices",
     "sensitivity": "the sensitivity map",
 }
 
@@ -34,7 +35,7 @@ def run_job(arguments: Namespace, progress: Progress) -> tuple[bool, str, list[s
             if flag != "output":
                 progress("report", 0, 0)
                 _write_report(flag, run, files.enter_context(staged(path)))
-        text = summary(run, list(outputs.values()))
+        text = summary(run, list(outputs.values()), arguments.verbose)
         signals.ignore()
     if job.options.checkpoint is not None and arguments.checkpoint is None:
         _discard_checkpoint(job.options.checkpoint)

@@ -1,5 +1,7 @@
 """KLayout's verdict on a flat layer, at a cost that follows the violations."""
 
+from collections.abc import Iterable
+
 import klayout.db as db
 
 from ..geometry.regions import Index
@@ -10,7 +12,7 @@ from .violation import Violation, violations_of
 
 def suspects(merged: db.Region, rules: GridRules) -> dict[Rule, Found]:
     """For each rule that a merged region may break, all that some KLayout check could report."""
-    layer = Layer(merged, is_merged=True)
+    layer = Layer(merged, is_merged=True, nm=rules.nm)
     return {rule: found for rule in rules.checks if not (found := rule.suspects(layer)).is_empty()}
 
 
@@ -33,7 +35,7 @@ def check(
             some of the reports needs this.
         rough: Where many reports would be slow to count, list the suspects, which are some more.
     """
-    layer = Layer(region)
+    layer = Layer(region, nm=rules.nm)
     found = [each for rule in rules.checks for each in violations_of(rule, rule.reports(layer, rough))]
     for rule in rules.checks if everywhere or not found else ():
         for pairs in rule.other_reports(layer):
@@ -41,3 +43,18 @@ def check(
             further = [pair for pair in pairs.each() if not known.touches(pair.bbox())]
             found += violations_of(rule, db.EdgePairs(further))
     return found
+
+
+def check_further(layer: Layer, rules: Iterable[Rule], thorough: bool = False) -> dict[Rule, Found]:
+    """For each of some rules that is broken, its reports. With `thorough`, its suspects instead."""
+    broken = {}
+    for rule in rules:
+        checked = layer.derived(rule.on)
+        found = rule.suspects(checked) if thorough else rule.reports(checked, False)
+        if rule.near:
+            found = found.interacting(layer.other(rule.near))
+        if rule.waived:
+            found = found.not_interacting(layer.other(rule.waived))
+        if not found.is_empty():
+            broken[rule] = found
+    return broken

@@ -14,7 +14,7 @@ import klayout.db as db
 
 from ..geometry.regions import as_drawn
 from .edge_pairs import Segment, foot, gap, meet, opposition
-from .rule import PairRule
+from .kinds.pairs import EdgeRule
 from .violation import Violation
 
 _DRIFT = 1.5  # database units that two roundings, of a crossing and of a marker's end, can add up to
@@ -28,7 +28,10 @@ def revalidate(violations: Iterable[Violation], drawn: db.Region) -> tuple[list[
     for violation in violations:
         rule, pair = violation.rule, violation.pair
         holds = (
-            pair is None or not isinstance(rule, PairRule) or tracer.confirms(pair, rule.value, rule.angle)
+            pair is None
+            or not isinstance(rule, EdgeRule)
+            or rule.plain() != rule
+            or tracer.confirms(pair, rule.value, rule.angle)
         )
         (true if holds else discarded).append(violation)
     return true, discarded

@@ -5,35 +5,34 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import klayout.db as db
 
 from .. import chip
+from ..geometry.layers import layer_label
 from ..io.atomic import staged
 from ..io.layouts import read_layout
 from ..io.writing import format_of, save_layout
 from ..limits import Limits
 from ..progress import Progress, silent
+from .decks import deck_markers
 from .job import Job
-from .layers import repair_layer
-from .results import LayerRun, Repair, Run
-from .selection import Target, limits_of, load, output_layers, targets_of, within_of
-from .verdict import Findings
-
-if TYPE_CHECKING:
-    from ..drc.deck.reports import Category
+from .layers import judge, repair_layer
+from .loading import Loaded, load
+from .results import Repair, Run
+from .selection import amid, limits_of, output_layers, within_of
 
 
 def checked(job: Job, progress: Progress = silent) -> Run:
     """Judge the input as it is."""
     started = time.monotonic()
-    layout, cell, targets, digest = _open(job, progress)
+    loaded, digest = _open(job, progress)
+    layout, cell, targets = loaded.layout, loaded.cell, loaded.targets
     limits = Limits(within=within_of(job, cell, targets))
     progress("check", 0, 0)
-    layers = [_judge(job, cell, target, None, limits) for target in targets]
-    deck = _deck(job, cell, targets, [target.layer for target in targets], limits, progress)
-    return Run(job, layout, cell, layers, deck, digest, None, time.monotonic() - started)
+    layers = [judge(job, cell, target, None, amid(limits, cell, target, {})) for target in targets]
+    deck = deck_markers(job, cell, targets, [target.layer for target in targets], limits, progress)
+    return Run(job, layout, cell, layers, deck, digest, None, time.monotonic() - started, loaded.notes)
 
 
 @contextmanager
@@ -45,14 +44,17 @@ def legalized(job: Job, progress: Progress = silent) -> Iterator[Run]:
     assert job.output is not None
     started = time.monotonic()
     format_of(job.output)
-    layout, cell, targets, digest = _open(job, progress)
+    loaded, digest = _open(job, progress)
+    layout, cell, targets = loaded.layout, loaded.cell, loaded.targets
     cell = chip.static_cell(cell)
     limits = limits_of(job, cell, targets)
     outputs = output_layers(job, cell, targets)
-    repairs = [
-        repair_layer(job, cell, target, output, limits, None if number else job.goal, progress)
-        for number, (target, output) in enumerate(zip(targets, outputs, strict=True))
-    ]
+    repairs: list[Repair] = []
+    shown: dict[str, db.LayerInfo] = {}
+    for target, output in zip(targets, outputs, strict=True):
+        held, goal = amid(limits, cell, target, shown), None if repairs else job.goal
+        repairs.append(repair_layer(job, cell, target, output, held, goal, progress))
+        shown[layer_label(target.layer)] = output
     with staged(job.output) as temporary:
         progress("write", 0, 0)
         save_layout(layout, temporary)
@@ -60,49 +62,29 @@ def legalized(job: Job, progress: Progress = silent) -> Iterator[Run]:
         written = read_layout(temporary)
         result = written.cell(cell.name)
         progress("verify", 0, 0)
-        layers = [_judge(job, result, *pair, limits=limits) for pair in zip(targets, repairs, strict=True)]
-        deck = _deck(job, result, targets, outputs, limits, progress)
-        yield Run(job, written, result, layers, deck, digest, _sha256(temporary), time.monotonic() - started)
+        layers = [
+            judge(job, result, target, repair, amid(limits, result, target, shown))
+            for target, repair in zip(targets, repairs, strict=True)
+        ]
+        deck = deck_markers(job, result, targets, outputs, limits, progress)
+        yield Run(
+            job,
+            written,
+            result,
+            layers,
+            deck,
+            digest,
+            _sha256(temporary),
+            time.monotonic() - started,
+            loaded.notes,
+        )
 
 
-def _open(job: Job, progress: Progress) -> tuple[db.Layout, db.Cell, list[Target], str]:
+def _open(job: Job, progress: Progress) -> tuple[Loaded, str]:
     if job.deck is not None:
-        from ..drc.deck.run import check_deck
-
         check_deck(job.deck)
     progress("read", 0, 0)
-    layout, cell = load(job)
-    return layout, cell, targets_of(job, cell), _sha256(Path(job.input))
-
-
-def _judge(job: Job, cell: db.Cell, target: Target, repair: Repair | None, limits: Limits) -> LayerRun:
-    index = cell.layout().layer(repair.output_layer if repair else target.layer)
-    verdict = chip.check_cell(cell, index, target.grid_rules, within=limits.within, skip=job.skip_cells)
-    findings = Findings(
-        verdict, target.grid_rules, limits if repair else None, repair.difference if repair else None
-    )
-    return LayerRun(target.name, target.layer, target.rules, findings, repair)
-
-
-def _deck(
-    job: Job,
-    cell: db.Cell,
-    targets: list[Target],
-    shown: list[db.LayerInfo],
-    limits: Limits,
-    progress: Progress,
-) -> "list[Category] | None":
-    """Run the foundry's deck, which sees each of the layers in `shown` in place of its target."""
-    if job.deck is None:
-        return None
-    from ..drc.deck.run import DeckLayer, run_deck
-
-    progress("deck", 0, 0)
-    layers = [
-        DeckLayer(target.layer, layer, target.grid_rules)
-        for target, layer in zip(targets, shown, strict=True)
-    ]
-    return run_deck(job.deck, cell.layout(), cell, layers, limits.within)
+    return load(job), _sha256(Path(job.input))
 
 
 def _sha256(path: Path) -> str:

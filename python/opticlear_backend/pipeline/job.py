@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import klayout.db as db
 
+from ..io.reading import Reading
 from ..options import Options
 from ..rule_files import RuleSet
 
 if TYPE_CHECKING:
-    from ..io.density import Sampling
     from ..optics import Goal
 
 
@@ -22,24 +22,27 @@ class Job:
         overrides: Fields of `Rules` that replace the rule set's values on every layer.
         layers: The layers to work on. Without any, those of the rule set that the cell has.
         region: Only violations that touch this box, in µm, count.
-        sampling: How to read the input, if it is a density array.
+        reading: How to read the input.
+        deck_timeout: Seconds, or None for the default.
         output_layers: One for each layer, or none for the source's number with datatype 100.
         replace: Write each result onto its source layer.
         overwrite_layer: Discard what an output layer already holds.
         pin_layer: Where the pins are that must keep their place.
         goal: What the light should do on the first layer.
+        choices: A file of areas and cures that were chosen in KLayout, to repeat.
     """
 
     input: str
     rule_set: RuleSet
-    overrides: Mapping[str, float] = field(default_factory=dict)
+    overrides: Mapping[str, Any] = field(default_factory=dict)
     cell: str | None = None
     layers: tuple[db.LayerInfo, ...] = ()
     region: db.DBox | None = None
     skip_cells: tuple[str, ...] = ()
-    sampling: "Sampling | None" = None
-    array_key: str | None = None
+    reading: Reading = Reading()
     deck: str | None = None
+    deck_variables: Mapping[str, str] = field(default_factory=dict)
+    deck_timeout: float | None = None
     options: Options = Options()
 
     output: str | None = None
@@ -49,3 +52,4 @@ class Job:
     keep_layers: tuple[db.LayerInfo, ...] = ()
     pin_layer: db.LayerInfo | None = None
     goal: "Goal | None" = None
+    choices: str | None = None

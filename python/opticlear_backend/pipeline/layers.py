@@ -1,4 +1,4 @@
-"""Legalize one layer of a layout in memory: by geometry alone, or steered by the light."""
+"""One layer of a layout in memory: legalize it, by geometry alone or steered by the light, and judge it."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -11,8 +11,9 @@ from ..geometry.regions import clean_outline
 from ..io.layouts import drawn_region, pin_labels
 from ..limits import Limits
 from ..progress import Progress
+from .choices import legalize_as_chosen
 from .job import Job
-from .results import Repair
+from .results import LayerRun, Repair
 from .selection import Target
 from .verdict import Findings
 
@@ -32,9 +33,7 @@ def repair_layer(
     rules, index = target.grid_rules, cell.layout().layer(output)
     progress("check", 0, 0)
     if goal is None:
-        outcome = chip.legalize_cell(
-            cell, target.index, index, rules, job.options, limits, skip=job.skip_cells, progress=progress
-        )
+        outcome = legalize_as_chosen(job, cell, target, index, limits, progress)
         before = Findings(outcome.before, rules)
         return Repair(output, before, outcome.difference, outcome.engine, outcome.symmetry, outcome.cells)
 
@@ -45,7 +44,9 @@ def repair_layer(
     steered, report = legalize_with_light(
         source, rules, job.options, limits, _labelled(goal, job, cell), progress
     )
-    before = Findings(chip.check_cell(cell, target.index, rules, within=limits.within), rules)
+    before = Findings(
+        chip.check_cell(cell, target.index, rules, within=limits.within, layers=limits.layers), rules
+    )
     chip.write_flat(cell, index, steered.region)
     difference = Difference.between(drawn, steered.region, rules)
     return Repair(output, before, difference, steered.engine, steered.symmetry, optics=report)
@@ -62,3 +63,15 @@ def _labelled(goal: "Goal", job: Job, cell: db.Cell) -> "Goal":
     return replace(
         goal, labels=[PortSpot(at.x * nm, at.y * nm, name) for name, at in pin_labels(cell, index)]
     )
+
+
+def judge(job: Job, cell: db.Cell, target: Target, repair: Repair | None, limits: Limits) -> LayerRun:
+    """The verdict on a repair's output layer or, without a repair, on the source."""
+    index = cell.layout().layer(repair.output_layer if repair else target.layer)
+    verdict = chip.check_cell(
+        cell, index, target.grid_rules, within=limits.within, skip=job.skip_cells, layers=limits.layers
+    )
+    findings = Findings(
+        verdict, target.grid_rules, limits if repair else None, repair.difference if repair else None
+    )
+    return LayerRun(target.name, target.layer, target.rules, findings, repair)

@@ -1,5 +1,6 @@
 """What a run on a file found. The reports are made from this alone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -62,6 +63,7 @@ class Run:
         layout: The layout that was judged. A cell is valid only while its layout is referenced.
         cell: The chosen cell in it.
         deck: What the foundry's deck reported, if one was run.
+        notes: Sentences on what OptiClear chose or left. One that starts "Warning:" is a warning.
     """
 
     job: Job
@@ -72,6 +74,7 @@ class Run:
     input_sha256: str
     output_sha256: str | None
     seconds: float
+    notes: Sequence[str] = ()
 
     @property
     def violations(self) -> int:

@@ -1,13 +1,14 @@
 """What a job means on its layout: which cell, which layers with which rules, and what must not move."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import klayout.db as db
 
 from ..drc.rule import GridRules
 from ..errors import InputError
-from ..geometry.layers import layer_label
-from ..io.layouts import drawn_region, find_layer, read_layout, select_cell, select_layer
+from ..geometry.layers import layer_label, parse_layer
+from ..io.layouts import drawn_region, find_layer, select_layer
 from ..limits import Limits
 from ..rule_files import LayerRules
 from ..rules import Rules
@@ -28,32 +29,21 @@ class Target:
     grid_rules: GridRules
 
 
-def load(job: Job) -> tuple[db.Layout, db.Cell]:
-    if job.sampling is None:
-        layout = read_layout(job.input)
-    else:
-        from ..io.density import layout_of_array
-
-        if len(job.layers) > 1:
-            raise InputError("A density array is one layer. Give --layer only once.")
-        entry = _rules_for(job, job.layers[0] if job.layers else job.rule_set.layers[0].layer)
-        layout = layout_of_array(job.input, job.sampling, entry.rules, entry.layer, job.array_key)
-    return layout, select_cell(layout, job.cell)
+def default_layers(job: Job) -> list[db.LayerInfo]:
+    """The layers to work on, if the cell has them, when the job names none."""
+    return [entry.layer for entry in job.rule_set.layers]
 
 
-def targets_of(job: Job, cell: db.Cell) -> list[Target]:
-    known = [entry.layer for entry in job.rule_set.layers]
-    # If the cell has none of them, selecting the first gives the message that lists what it has.
-    layers = job.layers or [layer for layer in known if find_layer(cell, layer) is not None] or known[:1]
+def targets_of(job: Job, cell: db.Cell, layers: Sequence[db.LayerInfo]) -> list[Target]:
     targets: dict[int, Target] = {}
     for layer in layers:
         index = select_layer(cell, layer)
-        entry = _rules_for(job, layer)
+        entry = rules_for(job, layer)
         targets[index] = Target(entry.name, layer, index, entry.rules, entry.rules.on_grid(cell.layout().dbu))
     return list(targets.values())
 
 
-def _rules_for(job: Job, layer: db.LayerInfo) -> LayerRules:
+def rules_for(job: Job, layer: db.LayerInfo) -> LayerRules:
     entry = job.rule_set.for_layer(layer, fallback={"width", "space"} <= job.overrides.keys())
     return replace(entry, layer=layer, rules=replace(entry.rules, **job.overrides))
 
@@ -77,6 +67,15 @@ def limits_of(job: Job, cell: db.Cell, targets: list[Target]) -> Limits:
         if index is not None and index not in (target.index for target in targets):
             pins = drawn_region(cell, index)
     return Limits(keep, pins, within_of(job, cell, targets))
+
+
+def amid(limits: Limits, cell: db.Cell, target: Target, shown: Mapping[str, db.LayerInfo]) -> Limits:
+    """The limits, with the other layers that the rules read. Repaired ones lie where `shown` says."""
+    layers = dict(limits.layers)
+    for label in target.grid_rules.layers - layers.keys():
+        index = find_layer(cell, shown.get(label) or parse_layer(label))
+        layers[label] = db.Region() if index is None else drawn_region(cell, index)
+    return replace(limits, layers=layers)
 
 
 def output_layers(job: Job, cell: db.Cell, targets: list[Target]) -> list[db.LayerInfo]:

@@ -11,8 +11,8 @@ from pathlib import Path
 import klayout.db as db
 
 from ..chip.difference import Change
+from ..pipeline.loading import load
 from ..pipeline.results import LayerRun, Run
-from ..pipeline.selection import load
 from ..pipeline.verdict import Finding
 from .record import settings, versions
 from .scene import cell_tree, corners, excerpts
@@ -59,7 +59,7 @@ def html_report(run: Run) -> str:
 
 def _layer(run: Run, layer: LayerRun) -> Iterator[str]:
     dbu = run.layout.dbu
-    distance = round(max(layer.rules.width, layer.rules.space) / dbu / 1000)
+    distance = layer.rules.on_grid(dbu).distance
     changes = layer.repair.difference.largest(_MARKS) if layer.repair else []
     findings = layer.findings.first(_MARKS)
     largest = _apart(((change.polygon.bbox(), _caption(change, dbu)) for change in changes), distance)
@@ -101,7 +101,8 @@ def _layer(run: Run, layer: LayerRun) -> Iterator[str]:
 
 def _scene(run: Run, layer: LayerRun, places: list[db.Box]) -> tuple[dict, bool]:
     """What the script draws, which is numbers only, and whether that is the whole layer."""
-    original, source = load(run.job) if run.job.replace else (run.layout, run.cell)
+    unchanged = load(run.job) if run.job.replace else run
+    original, source = unchanged.layout, unchanged.cell
     sides = {"before": (source, original.layer(layer.layer))}
     if layer.repair:
         sides["after"] = (run.cell, run.layout.layer(layer.repair.output_layer))

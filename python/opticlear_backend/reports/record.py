@@ -12,6 +12,7 @@ from .. import __version__
 from ..geometry.layers import layer_label
 from ..pipeline.job import Job
 from ..pipeline.results import LayerRun, Run
+from ..rules import as_json
 
 VERSION = 1
 LISTED_CHANGES = 1000
@@ -52,7 +53,7 @@ def settings(job: Job) -> dict[str, Any]:
         "rules": job.rule_set.name,
         "region_um": None if job.region is None else _micrometres(job.region),
         "skip_cells": list(job.skip_cells),
-        "array": None if job.sampling is None else {**asdict(job.sampling), "key": job.array_key},
+        **job.reading.as_json(),
     }
     if job.output is not None:
         chosen |= {
@@ -74,7 +75,7 @@ def _layer(layer: LayerRun, dbu: float) -> dict[str, Any]:
         "layer": layer_label(layer.layer),
         "output_layer": repair and layer_label(repair.output_layer),
         "clean": not layer.findings,
-        "rules": asdict(layer.rules),
+        "rules": as_json(layer.rules),
         "before": asdict(layer.before),
         "after": repair and asdict(layer.findings.counts),
     }

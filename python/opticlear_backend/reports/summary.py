@@ -27,7 +27,7 @@ _REMEDIES = {
 }
 
 
-def summary(run: Run, written: Sequence[str]) -> str:
+def summary(run: Run, written: Sequence[str], verbose: bool = False) -> str:
     lines = [f"{Path(run.job.input).name}, cell {run.cell.name}"]
     for layer in run.layers:
         lines += _layer(layer, run)

@@ -5,7 +5,7 @@ import klayout.db as db
 from ..geometry.layers import layer_label
 from ..pipeline.results import LayerRun, Run
 from ..pipeline.verdict import KEPT_AREA, PIN, REGION, SKIPPED_CELL, Counts, Finding
-from ..rules import Rules
+from ..rules import Rules, each_rule
 
 _DRASTIC_IOU = 0.8
 _REASONS = {
@@ -20,9 +20,14 @@ def plural(number: int, noun: str) -> str:
 
 
 def describe_rules(rules: Rules) -> str:
-    parts = [f"width {rules.width:g} nm", f"space {rules.space:g} nm", f"angle {rules.angle:g}°"]
+    parts = [
+        f"{name} {value:g} nm" for name, value in (("width", rules.width), ("space", rules.space)) if value
+    ]
+    common = len(parts)
+    parts += [f"angle {rules.angle:g}°"] if parts else []
+    parts += [f"space angle {rules.space_angle:g}°"] if rules.space_angle else []
     parts += [f"tolerance {rules.tolerance:.10g} nm"] if rules.tolerance else []
-    return ", ".join(parts + [rule.describe() for rule in rules._each()[2:]])
+    return ", ".join(parts + [rule.describe() for rule in each_rule(rules)[common:]])
 
 
 def describe_counts(counts: Counts) -> str:

@@ -127,7 +127,10 @@ def revalidated(category: Category, cell: db.Cell, layer: int, rules: GridRules)
     drawn = plain_copy(db.Region(cell.begin_shapes_rec_touching(layer, around)))
     merged = Layer(drawn)
     for distance in distances:
-        for rule in (Width(distance, rules.angle), Space(distance, rules.angle)):
+        for rule in (
+            Width(distance, angle=rules.width_angle or 90),
+            Space(distance, angle=rules.space_angle or 90),
+        ):
             known = {_ends(pair) for pair in rule.suspects(merged).each()}
             if 2 * sum(_ends(pair) in known for pair in pairs) > len(pairs):
                 reports = [Violation(rule, pair.bbox(), pair) for pair in pairs]

@@ -9,7 +9,7 @@ from ..rule import GridRules, Rule
 
 
 class Area(Rule):
-    name, power = "area", 2
+    name, unit = "area", "nm²"
 
     def suspects(self, layer: Layer) -> db.Region:
         return layer.merged.with_area(0, int(self.value), False)
@@ -19,7 +19,7 @@ class Area(Rule):
 
 
 class HoleArea(Rule):
-    name, power = "hole area", 2
+    name, unit = "hole area", "nm²"
 
     def suspects(self, layer: Layer) -> db.Region:
         holes = layer.merged.holes()

@@ -1,5 +1,6 @@
-"""The manufacturing grid. It binds the vertices that a repair makes, which the result alone cannot show."""
+"""The manufacturing grid. `Grid` binds the vertices that a repair makes, and `OnGrid` all of them."""
 
+import math
 from dataclasses import replace
 
 import klayout.db as db
@@ -20,15 +21,28 @@ class Grid(Rule):
         steps = self.value / unit
         if steps > 1 and abs(steps - round(steps)) > NOISE:
             raise InputError(
-                f"The rule 'grid' is {self.value:g} nm. Give a multiple of the database unit, {unit:g} nm."
+                f"The rule '{self.name}' is {self.value:g} nm. "
+                f"Give a multiple of the database unit, {unit:g} nm."
             )
         return replace(self, value=max(1, round(steps)))
 
-    def suspects(self, layer: Layer) -> db.Region:
+    def suspects(self, layer: Layer) -> db.Region | db.EdgePairs:
+        """The result alone cannot show which vertices are new: see `off_grid`."""
         return db.Region()
 
     def hold(self, rules: GridRules) -> GridRules:
-        return replace(rules, grid=int(self.value))
+        return replace(rules, grid=math.lcm(rules.grid, int(self.value)))
+
+
+class OnGrid(Grid):
+    name = "ongrid"
+
+    def suspects(self, layer: Layer) -> db.EdgePairs:
+        return layer.merged.grid_check(int(self.value), int(self.value))
+
+    def plain(self) -> None:
+        """Whether a cell's vertices are on the grid depends on where it is placed."""
+        return None
 
 
 def off_grid(result: db.Region, source: db.Region, rules: GridRules) -> list[Violation]:

@@ -13,8 +13,9 @@ import klayout.db as db
 
 from ...geometry.regions import Index, as_drawn, plain_copy, same_polygons
 from ..layer import Layer, unmerged
-from ..rule import GridRules, PairRule
+from ..rule import GridRules, Rule
 from ..seams import seams
+from .pairs import EdgeRule
 
 # The space check's work is the number of vertices that it merges.
 QUICK_WORK = 100_000  # up to this, it runs on the whole layer
@@ -23,20 +24,24 @@ _BRIEF_WORK = 2_000_000  # the same for a rough count: about two seconds
 _MANY = 100  # close pairs, from which a rough count will do
 
 
-class Space(PairRule):
+class Space(EdgeRule):
     name, certain = "space", False
 
     def suspects(self, layer: Layer) -> db.EdgePairs:
-        return self._close_edges(layer) + self._close_chords(layer)
+        return self.large(self._close_edges(layer) + self._close_chords(layer))
 
     def reports(self, layer: Layer, rough: bool) -> db.EdgePairs:
         """The reports as KLayout counts them, or the suspects where counting would take too long."""
         if self._work_within(QUICK_WORK, layer.merged):
-            return layer.merged.space_check(*self.arguments)
+            return self.large(layer.merged.space_check(*self.arguments))
         suspects = self.suspects(layer)
         involved = self._around(layer.merged, [pair.bbox() for pair in suspects.each()])
         limit = _BRIEF_WORK if rough and suspects.count() >= _MANY else _ENDLESS_WORK
-        return involved.space_check(*self.arguments) if self._work_within(limit, involved) else suspects
+        return (
+            self.large(involved.space_check(*self.arguments))
+            if self._work_within(limit, involved)
+            else suspects
+        )
 
     def other_reports(self, layer: Layer) -> Iterator[db.EdgePairs]:
         drawn, merged = layer.drawn, layer.merged
@@ -64,8 +69,11 @@ class Space(PairRule):
             zones, reports = Index(places, 2), self._around(shapes, places).space_check(*self.arguments)
             yield db.EdgePairs([pair for pair in reports.each() if zones.touches(pair.bbox())])
 
+    def plain(self) -> Rule:
+        return Space(self.value, angle=self.angle)
+
     def hold(self, rules: GridRules) -> GridRules:
-        return replace(rules, space=int(self.value), angle=self.angle)
+        return replace(rules, space=int(self.value), space_angle=self.angle)
 
     def _close_edges(self, layer: Layer) -> db.EdgePairs:
         if self not in layer.memo:
