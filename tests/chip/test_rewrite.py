@@ -14,6 +14,7 @@ def library():
     made = db.Library()
     cell = made.layout().create_cell("WIRE")
     cell.shapes(made.layout().layer(1, 0)).insert(db.Box(*THIN))
+    made.layout().create_cell("PAD").shapes(made.layout().layer(1, 0)).insert(db.Box(0, 0, 301, 500))
     made.register("ChipTestLibrary")
     yield made
     made.delete()
@@ -38,6 +39,42 @@ def test_the_result_of_a_library_cell_survives_loading(library, tmp_path, replac
     assert region.count() == 3 and raw_violations(region) == 0
     assert c.names() == ["TOP", "WIRE"] + ([] if replace else ["WIRE$legal"])
     assert proxies == ([] if replace else ["WIRE"])
+
+
+def legal_chip():
+    c = Chip()
+    pad, row = c.layout.create_cell("PAD", "ChipTestLibrary"), c.cell("ROW", (0, -900, 500, -400))
+    tilted = c.cell("TILTED")
+    c.place(pad, grid=(1000, 3, 0, 1), into=row)
+    c.place(pad, 5000, angle=30, into=row)
+    c.place(pad, 7, 3, into=tilted)
+    for turn in range(4):
+        c.place(row, 20_000 * turn, 0, 90 * turn, turn == 2)
+        c.place(tilted, 20_000 * turn, 30_000, 15 * turn)
+    return c
+
+
+def test_a_legal_chip_gains_no_cells(library, tmp_path):
+    c = legal_chip()
+    names, source = c.names(), c.flat(c.source)
+    outcome = c.legalize()
+    region, proxies = reloaded(c, tmp_path / "out.gds")
+    assert (outcome.cells, outcome.changed_cells, c.names(), proxies) == ((), (), names, ["PAD"])
+    assert sorted(region.each()) == sorted(source.each()) and c.stored()["ROW"] == 4
+
+
+def test_copies_that_would_swell_the_file_stay_in_companions(library, monkeypatch):
+    monkeypatch.setattr("opticlear_backend.chip.rewrite._MAX_LIFTED", 20)
+    c = legal_chip()
+    assert c.legalize().cells == ("PAD$legal",) and c.changed.is_empty()
+
+
+@pytest.mark.parametrize("replace", [False, True])
+def test_the_cells_that_changed_go_by_their_names_in_the_source(library, replace):
+    c = legal_chip()
+    c.place(c.layout.create_cell("WIRE", "ChipTestLibrary"), 0, -20_000)
+    c.place(c.cell("LINE", THIN), 0, -30_000)
+    assert c.legalize(replace=replace).changed_cells == ("LINE", "WIRE")
 
 
 def test_a_chosen_library_cell_becomes_a_plain_one(library, tmp_path):

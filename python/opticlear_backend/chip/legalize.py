@@ -37,6 +37,7 @@ class ChipOutcome:
         before: The source's violations.
         symmetry: The symmetries that every repair held.
         cells: The names of the cells that were added.
+        changed_cells: The names of the source's cells whose shapes changed, in one placement or more.
     """
 
     before: Verdict
@@ -44,6 +45,7 @@ class ChipOutcome:
     symmetry: tuple[str, ...]
     difference: Difference
     cells: tuple[str, ...]
+    changed_cells: tuple[str, ...] = ()
 
 
 def legalize_cell(
@@ -89,6 +91,7 @@ def legalize_cell(
         engine=engine,
         symmetry=tuple(name for name in (held[0] if held else ()) if all(name in names for names in held)),
         difference=changes,
+        changed_cells=tree.changed(contents) if len(changes) else (),
         cells=rewrite(tree, contents, output_layer),
     )
 

@@ -6,7 +6,8 @@ into the cell itself, and each other into a variant: a full copy that those plac
 Two kinds of cell are never written into. KLayout regenerates a PCell or library cell when it loads the file,
 which would undo the work, and a cell that is also used outside the chosen one is not ours to change. Their
 result goes into a companion that holds the output layer alone and is placed beside them or, if the source
-layer is to be replaced, into a variant.
+layer is to be replaced, into a variant. If nothing changed at all, no cell is added: their shapes are copied
+into the cells that place them.
 """
 
 from collections import Counter
@@ -17,10 +18,11 @@ from typing import NamedTuple
 import klayout.db as db
 
 from ..io.layouts import AREA_SHAPES
-from .drawing import Drawing
+from .drawing import Drawing, flattened
 from .tree import Tree, each_trans
 
 _COMPANION = "$legal"
+_MAX_LIFTED = 10_000_000  # vertices: past this, companions keep the file small
 
 
 class _Version(NamedTuple):
@@ -55,8 +57,10 @@ def clear(cell: db.Cell, layer: int) -> None:
 def rewrite(tree: Tree, contents: Sequence[Drawing], output_layer: int) -> tuple[str, ...]:
     """Put `contents` on the output layer, and return the names of the cells that this added."""
     layout, replacing = tree.layout, output_layer == tree.layer
-    versions, uses = _versions(tree, contents)
     frozen = _frozen(tree)
+    if frozen and not replacing and contents == tree.contents():
+        contents = _lifted(tree, frozen)
+    versions, uses = _versions(tree, contents)
     pristine: list[bool] = []
     blank: list[bool] = []
     commonest: dict[int, int] = {}
@@ -100,6 +104,33 @@ def rewrite(tree: Tree, contents: Sequence[Drawing], output_layer: int) -> tuple
     heirs = {cell: indices[number] for cell, number in commonest.items() if cell in frozen}
     known = {*tree.source, *_succeed(layout, heirs)}
     return tuple(layout.cell(index).name for index in indices if index is not None and index not in known)
+
+
+def _lifted(tree: Tree, frozen: set[int]) -> list[Drawing]:
+    """The source, with the shapes of each frozen cell moved up to a cell in which they are always alike."""
+    placements = tree.placements
+    unfit = frozen | {each.cell for each in placements if not each.exact}
+    first: dict[int, int] = {}
+    holders: list[int] = []
+    for number, each in enumerate(placements):
+        holders.append(holders[each.parent] if each.cell in unfit else number)
+        first.setdefault(each.cell, number)
+    moves = [
+        (each, placements[holder])
+        for each, nearest in zip(placements, holders, strict=True)
+        for holder in [nearest if each.exact else 0]  # rounding depends on the place
+        if each.cell in frozen and first[placements[holder].cell] == holder
+    ]
+    sizes = {cell: sum(polygon.num_points() for polygon in tree.source[cell].polygons) for cell in frozen}
+    if sum(sizes[each.cell] for each, _ in moves) > _MAX_LIFTED:
+        return tree.contents()
+    shapes = {cell: [] if cell in frozen else list(own.polygons) for cell, own in tree.source.items()}
+    for each, holder in moves:
+        trans = holder.trans.inverted() * each.trans
+        placed = (flattened(p, trans, each.exact).move(trans.disp) for p in tree.source[each.cell].polygons)
+        shapes[holder.cell] += [polygon for polygon in placed if polygon.num_points()]
+    drawings = {cell: tree.drawings.of(polygons) for cell, polygons in shapes.items()}
+    return [drawings[each.cell] for each in placements]
 
 
 def _succeed(layout: db.Layout, heirs: dict[int, int | None]) -> list[int]:

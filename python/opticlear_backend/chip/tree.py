@@ -93,6 +93,12 @@ class Tree:
         """What each placement draws in the source, in its own coordinates."""
         return [self.source[placement.cell] for placement in self.placements]
 
+    def changed(self, contents: Sequence[Drawing]) -> tuple[str, ...]:
+        """The names of the cells that no longer draw what they did."""
+        versions = {(each.cell, drawing) for each, drawing in zip(self.placements, contents, strict=True)}
+        cells = {cell for cell, drawing in versions if drawing is not self.source[cell]}
+        return tuple(sorted(self.layout.cell(cell).name for cell in cells))
+
     def stamps(self, contents: Sequence[Drawing]) -> list[Stamp]:
         return [
             self.drawings.stamp(drawing, placement.trans, placement.exact)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import klayout.db as db
 import pytest
@@ -183,3 +184,24 @@ def test_without_dask_the_extra_is_named(devices, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"needs Dask.*\[dask\]"):
         outline(devices, Options(scheduler="tcp://127.0.0.1:0"))
+
+
+@pytest.mark.parametrize(("stage", "message"), [("connect", "No Dask scheduler"), ("wait", "has no workers")])
+def test_a_time_out_of_python_3_10_is_explained_too(monkeypatch, stage, message):
+    class Late(Exception):
+        pass
+
+    class Client:
+        def __init__(self, address, **more):
+            if stage == "connect":
+                raise Late
+
+        def wait_for_workers(self, count=0, timeout=0):
+            raise Late
+
+        close = wait_for_workers
+
+    monkeypatch.setattr(cluster, "asyncio", SimpleNamespace(TimeoutError=Late))
+    monkeypatch.setitem(sys.modules, "distributed", SimpleNamespace(Client=Client))
+    with pytest.raises(InputError, match=message):
+        cluster.Cluster("a mock")

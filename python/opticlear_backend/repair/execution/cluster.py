@@ -1,5 +1,10 @@
-"""Solve windows on a Dask cluster."""
+"""Solve windows on a Dask cluster.
 
+Dask raises asyncio's `TimeoutError`, which before Python 3.11 is not the built-in one.
+"""
+
+import asyncio
+import contextlib
 import logging
 from concurrent.futures import Future
 
@@ -36,14 +41,14 @@ class Cluster:
         self._address = address
         try:
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, TypeError) as error:
+        except (OSError, asyncio.TimeoutError, ValueError, TypeError) as error:
             raise InputError(
                 f"No Dask scheduler answers at {address!r} ({error}). Start one with 'dask scheduler' "
                 "and give the address that it prints, such as tcp://10.0.0.5:8786."
             ) from None
         try:
             self._client.wait_for_workers(1, timeout=WORKER_SECONDS)
-        except TimeoutError:
+        except (TimeoutError, asyncio.TimeoutError):
             self.close()
             raise InputError(
                 f"The Dask scheduler at {address} has no workers. Start some with 'dask worker {address}'."
@@ -66,7 +71,8 @@ class Cluster:
         return local
 
     def close(self) -> None:
-        self._client.close(timeout=CONNECT_SECONDS)
+        with contextlib.suppress(OSError, asyncio.TimeoutError):
+            self._client.close(timeout=CONNECT_SECONDS)
 
     def _explained(self, error: BaseException) -> BaseException:
         from concurrent.futures import CancelledError
@@ -80,7 +86,7 @@ class Cluster:
             )
         if isinstance(error, ImportError):
             return InputError(f"A Dask worker cannot load OptiClear ({error}). {_INSTALL}")
-        if isinstance(error, CancelledError | OSError):
+        if isinstance(error, CancelledError | OSError | asyncio.TimeoutError):
             return InputError(
                 f"The Dask scheduler at {self._address} was lost. Start it and its workers. {again}"
             )
