@@ -2,7 +2,7 @@
 
     python examples/array_to_gds.py small_bend.gds
 
-The simulator here is ceviche, from the optics extra. For Meep or Tidy3D, only `simulate` changes.
+The simulator here is ceviche (pip install ceviche). For Meep or Tidy3D, only `simulate` changes.
 """
 
 import sys

@@ -130,7 +130,7 @@ def test_what_cannot_be_simulated_is_refused_with_the_way_out(in_tmp_path, regio
 def test_a_missing_solver_names_the_extra(monkeypatch):
     find_spec = importlib.util.find_spec
     monkeypatch.setattr(
-        importlib.util, "find_spec", lambda name: None if name == "ceviche" else find_spec(name)
+        importlib.util, "find_spec", lambda name: None if name == "scipy" else find_spec(name)
     )
     with pytest.raises(InputError, match="optics extra"):
         legalize(SOURCE, RULES, dbu=0.001, objective=KeepOptics())
@@ -143,3 +143,27 @@ def test_the_example_goes_from_an_array_to_a_clean_gds(tmp_path):
     assert int(re.search(r"Violations: (\d+) before", ran.out)[1]) > 0
     array, plain, final = map(float, re.findall(r"\b0\.\d+", ran.out))
     assert final > max(array, plain, 0.9)
+
+
+def test_the_result_is_given_in_decibels():
+    optics = legalize(SOURCE, RULES, dbu=0.001, objective=KeepOptics(pitch=60, solves=4)).optics
+    model = optics.as_json()["model"]
+    channels = [(each["port"], each["mode"]) for each in model["wavelengths"][0]["channels"]]
+    through = {
+        stage: 20 * np.log10(np.hypot(*s[channels.index(("o2", 0))][0]))
+        for stage, s in model["wavelengths"][0]["s"].items()
+    }
+    assert model["paths"][0]["db"] == pytest.approx(through, abs=1e-3)
+    losses = {stage: through["source"] - through[stage] for stage in ("plain", "result")}
+    assert model["loss_db"] == pytest.approx(losses, abs=2e-3) and abs(losses["plain"]) > 0.01
+    for text in ("\n".join(optics.summary_lines()), optics.as_html()):
+        assert f"{model['loss_db']['result']:.2f} dB now" in text and "Warning" not in text
+    assert optics.warnings == []
+
+
+def test_a_source_that_transmits_little_gives_a_warning_that_names_the_settings():
+    apart = boxes((0, 0, 600, 400), (1200, 1200, 1800, 1600))
+    optics = legalize(apart, RULES, dbu=0.001, objective=KeepOptics(pitch=60)).optics
+    (warning,) = optics.as_json()["warnings"]
+    assert re.match(r"Warning: .* only 0\.0\d+ \(-\d+\.\d dB\) at 1550 nm.*TE.*2\.85.*1\.444", warning)
+    assert warning in optics.summary_lines() and warning in optics.as_html()

@@ -29,7 +29,7 @@ from .steering.normal_offsets import NormalOffsets
 
 _FURTHEST_MOVE = 4  # rule distances
 _MOST_VERTICES = 300_000
-_SOLVER = ("ceviche", "threadpoolctl")
+_SOLVER = ("scipy", "threadpoolctl")
 
 
 class _Design(NamedTuple):
@@ -112,9 +112,7 @@ def _guide(
             "The built-in optical model needs packages that are not installed. Install OptiClear with its "
             f'optics extra (pip install ".[optics]" in its folder), or run: pip install {missing}'
         )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SyntaxWarning)  # from compiling ceviche
-        from .steering.matching import MatchingGuide
+    from .steering.matching import MatchingGuide
 
     return MatchingGuide(goal, source, limits.pins, rules, options.workers, progress)
 

@@ -7,6 +7,7 @@ from layouts import free_form
 from opticlear_backend.geometry.edges import edges_of
 from opticlear_backend.optics import KeepOptics
 from opticlear_backend.optics.model.device import Device
+from opticlear_backend.optics.model.fdfd import ABSORBER, differences
 from opticlear_backend.optics.model.grid import Grid
 from opticlear_backend.optics.model.ports import find_ports
 from scipy.optimize import brentq
@@ -107,3 +108,14 @@ def test_densities_equal_klayouts_also_where_the_grid_cuts_the_layout(origin):
     density = Grid(origin, 37, (20, 40)).density(edges_of(region.merged()))
     assert density == pytest.approx(covered(region, origin, 37, (20, 40)), abs=1e-9)
     assert density.max() == pytest.approx(1)
+
+
+@pytest.mark.filterwarnings("ignore::SyntaxWarning")
+@pytest.mark.parametrize(("shape", "k"), [((40, 31), 0.11), ((27, 64), 0.3)])
+def test_the_differences_equal_ceviches(shape, k):
+    from ceviche.constants import C_0
+    from ceviche.derivatives import compute_derivative_matrices
+
+    expected = compute_derivative_matrices(k * C_0, shape, [ABSORBER, ABSORBER], 1.0)
+    for ours, theirs in zip(differences(shape, k), expected, strict=True):
+        assert abs(ours - theirs).max() < 1e-12

@@ -1,4 +1,4 @@
-"""The 2D frequency-domain wave equation at one wavelength, on ceviche's difference operators.
+"""The 2D frequency-domain wave equation at one wavelength, by finite differences.
 
 Both polarizations are `div(w grad u) + k² m u = f` for the field u that is normal to the chip. For ez,
 w = 1 and m = ε. For hz, w = 1/ε and m = 1. Lengths are in cells, so k is in radians per cell.
@@ -15,8 +15,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from ceviche.constants import C_0
-from ceviche.derivatives import compute_derivative_matrices
 from numpy.typing import NDArray
 from scipy import linalg, ndimage, sparse
 from scipy.sparse.linalg import splu
@@ -27,6 +25,7 @@ from ..goals import Field
 Complexes = NDArray[np.complex128]
 
 ABSORBER = 12  # cells of perfectly matched layer on each side
+_DAMPING = 30  # a wave that crosses that layer and comes back has fallen by e to this power
 
 
 class Coefficients(NamedTuple):
@@ -112,6 +111,24 @@ def guided_modes(medium: Medium, section: Floats, k: float) -> list[Mode]:
     return modes
 
 
+def differences(shape: tuple[int, int], k: float) -> list[sparse.csr_matrix]:
+    """The forward and the backward difference along x, then along y, of an array [x, y] that is raveled.
+
+    They wrap around. In the absorber the coordinate is stretched by a complex factor that grows with the cube
+    of the depth (Shin and Fan, J. Comput. Phys. 231, 2012).
+    """
+    operators = []
+    for axis, count in enumerate(shape):
+        cells = np.arange(count)
+        forward = sparse.eye(count, k=1) + sparse.eye(count, k=1 - count) - sparse.eye(count)
+        for step, places in ((forward, cells - 0.5), (-forward.T, cells - 1.0)):
+            depth = np.maximum(ABSORBER - places, places - (count - ABSORBER)).clip(0) / ABSORBER
+            line = sparse.diags(1 / (1 - 2j * _DAMPING / (k * ABSORBER) * depth**3)) @ step
+            across = sparse.eye(shape[1 - axis])
+            operators.append(sparse.kron(*((across, line) if axis else (line, across)), format="csr"))
+    return operators
+
+
 class Equation:
     """The equation on one grid at one wavelength, with one column of B for each of `lines` and `weights`."""
 
@@ -119,8 +136,7 @@ class Equation:
         self, shape: tuple[int, int], k: float, lines: Sequence[Indices], weights: Sequence[Floats]
     ) -> None:
         self.k = k
-        # A cell of 1 m makes ceviche's operators plain differences.
-        self._differences = compute_derivative_matrices(k * C_0, shape, [ABSORBER, ABSORBER], 1.0)
+        self._differences = differences(shape, k)
         # Those operators wrap around. Holding the first row and column at zero cuts that torus open,
         # which makes the factors much sparser.
         self._unknowns = np.arange(shape[0] * shape[1]).reshape(shape)[1:, 1:].ravel()

@@ -9,11 +9,13 @@ from html import escape
 
 import numpy as np
 from numpy.typing import NDArray
+from PIL import Image
 
-from .comparison import CAVEAT, Comparison, Path
+from .comparison import CAVEAT, Comparison, Path, decibels
 
 _FAINT = 0.001  # of the power: weaker paths are left out of the table
 _ROWS = 120
+_COLOURS = ((0, 0, 0), (80, 20, 110), (190, 55, 85), (250, 140, 10), (255, 255, 170))
 _HEADINGS = (
     "wavelength",
     "from",
@@ -30,7 +32,8 @@ def section(headlines: Sequence[str], comparison: Comparison | None) -> str:
     parts = ['<section id="optics"><h2>Optics</h2>', *(f"<p>{escape(line)}</p>" for line in headlines)]
     if comparison is not None:
         parts += [
-            f"<p>{escape(comparison.describe_difference())}</p>",
+            *(f"<p><strong>{escape(line)}</strong></p>" for line in comparison.warnings()),
+            *(f"<p>{escape(line)}</p>" for line in comparison.describe_outcome()),
             f"<p><strong>{CAVEAT}</strong></p>",
             f"<dl><dt>model</dt><dd>{escape(comparison.describe_model())}</dd>",
             f"<dt>ports</dt><dd>{escape(comparison.describe_ports())}</dd></dl>",
@@ -61,7 +64,7 @@ def _cells(path: Path) -> list[str]:
         f"{path.wavelength:g} nm",
         path.start,
         path.end,
-        *(f"{power:.4f}" for power in path.powers),
+        *(f"{power:.4f} ({decibels(power):.2f} dB)" for power in path.powers),
         *(f"{error:+.1f}°" if path.powers[0] >= _FAINT else "" for error in errors),
     ]
 
@@ -80,10 +83,9 @@ def _fields(comparison: Comparison) -> Iterator[str]:
 
 def _png(amplitude: NDArray, material: NDArray[np.bool_]) -> str:
     """Amplitudes from 0 to 1 as colours, with the material a little lighter than the cladding."""
-    from matplotlib import colormaps, image  # comes with the solver
-
-    colours = colormaps["inferno"](amplitude.astype(np.float64))[..., :3]
-    colours += 0.16 * material[..., None] * (1 - colours)
+    stops = np.linspace(0, 1, len(_COLOURS))
+    colours = np.stack([np.interp(amplitude, stops, ramp) for ramp in np.transpose(_COLOURS)], axis=-1)
+    colours += 0.16 * material[..., None] * (255 - colours)
     buffer = io.BytesIO()
-    image.imsave(buffer, colours.transpose(1, 0, 2)[::-1], format="png")
+    Image.fromarray(colours.transpose(1, 0, 2)[::-1].astype(np.uint8)).save(buffer, "png")
     return base64.b64encode(buffer.getvalue()).decode()

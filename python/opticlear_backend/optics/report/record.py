@@ -55,6 +55,11 @@ class OpticsReport:
     error: str | None = None
     comparison: "Comparison | None" = None
 
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the model's settings."""
+        return self.comparison.warnings() if self.comparison else []
+
     def summary_lines(self) -> list[str]:
         return self._headlines() + (self.comparison.summary_lines() if self.comparison else [])
 
@@ -63,6 +68,7 @@ class OpticsReport:
             "goal": self.goal,
             "stopped": self.stopped.value,
             "error": self.error,
+            "warnings": self.warnings,
             "solves": self.solves,
             "first_merit": self.first_merit,
             "merit": self.merit,
