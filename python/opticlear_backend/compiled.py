@@ -1,45 +1,116 @@
 """How inner loops are compiled and cached."""
 
+import contextlib
 import hashlib
+import os
+import pickle
 import re
+import stat
+import tempfile
+import zlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
-from numba import njit, version_info
+from numba import config, njit, version_info
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
+from numba.core.serialize import dumps
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _QUICK_LOAD_TESTED = {(0, 68)}  # Numba releases; the others load the ordinary way
+_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+
+
+@cache
+def _module(path: Path) -> tuple[bytes, set[Path]]:
+    """A module's hash, and the modules that it imports from this package at its top."""
+    text, imports = path.read_text("utf-8"), set()
+    for dots, module, names in _IMPORT.findall(text):
+        origin = path.parents[len(dots) - 1].joinpath(*module.split("."))
+        for name in re.findall(r"\w+", names):
+            homes = origin / f"{name}.py", origin / name / "__init__.py", origin / "__init__.py"
+            imports.add(next((home for home in homes if home.is_file()), origin.with_suffix(".py")))
+    return hashlib.sha256(text.encode()).digest(), {file for file in imports if file.is_file()}
 
 
 @cache
 def _digest(path: Path) -> str:
-    """Of a module, and all that it imports from this package at its top, directly or not."""
-    text = path.read_text("utf-8")
-    digest = hashlib.sha256(text.encode())
-    for dots, module, name in re.findall(r"^from (\.+)([\w.]*) import (\w*)", text, re.MULTILINE):
-        imported = path.parents[len(dots) - 1].joinpath(*(module or name).split("."))
-        file = imported / "__init__.py" if imported.is_dir() else imported.with_suffix(".py")
-        digest.update(_digest(file).encode() if file.is_file() else b"")
-    return digest.hexdigest()
+    """Of a module and all that it imports, directly or not."""
+    modules = [path]
+    for module in modules:  # the list grows as it is read
+        modules += _module(module)[1].difference(modules)
+    return hashlib.sha256(b"".join(sorted(_module(module)[0] for module in modules))).hexdigest()
 
 
-def _load_quickly(store: Any) -> None:
-    """Load cached code without first loading Numba's whole compiler, which takes a third of a short run.
+class _CheckedCode(CompileResultCacheImpl):
+    """Machine code with a checksum. Damaged code would crash the process, or compute something else."""
 
-    Cached code needs only the runtime. On a cache miss, the compiler still loads itself.
-    """
-    from numba.core.runtime import rtsys
+    def reduce(self, result: Any) -> tuple[bytes, int]:
+        code = dumps(super().reduce(result))
+        return code, zlib.crc32(code)
 
-    def load(signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with store._guard_against_spurious_io_errors():
-            return store._load_overload(signature, context)
+    def rebuild(self, context: Any, stored: tuple[bytes, int]) -> Any:
+        code, checksum = stored
+        return super().rebuild(context, pickle.loads(code)) if zlib.crc32(code) == checksum else None
 
-    store.load_overload = load
+
+class _HealingCache(FunctionCache):
+    """What cannot be loaded is compiled and stored anew, and what cannot be stored is used all the same."""
+
+    _impl_class = _CheckedCode
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        from numba.core.runtime import rtsys
+
+        with contextlib.suppress(Exception):  # a damaged pickle can raise anything
+            if version_info.short not in _QUICK_LOAD_TESTED:
+                return super().load_overload(signature, context)
+            # Cached code needs only the runtime. Loading the whole compiler takes a third of a short run.
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        try:
+            super().save_overload(signature, result)
+        except Exception:  # the index is damaged, or the disk is full
+            with contextlib.suppress(OSError):
+                self.flush()
+                super().save_overload(signature, result)
+
+
+def _cache_of(function: Callable[..., Any]) -> Any:
+    """In Numba's usual places, or else among the temporary files, or else nowhere."""
+    with contextlib.suppress(RuntimeError):  # Numba found no folder to write to
+        return _HealingCache(function)
+    settings: Any = config
+    chosen = settings.CACHE_DIR
+    try:
+        settings.CACHE_DIR = _private_folder()
+        return _HealingCache(function)
+    except (OSError, RuntimeError):
+        return NullCache()
+    finally:
+        settings.CACHE_DIR = chosen
+
+
+def _private_folder() -> str:
+    """Cached code is run, so nobody else may be able to write there."""
+    user = os.getuid() if hasattr(os, "getuid") else None  # on Windows, the parent is the user's own
+    folder = Path(tempfile.gettempdir(), f"opticlear-cache-{user or 0}")
+    folder.mkdir(0o700, exist_ok=True)
+    found = folder.lstat()
+    if user is not None and (found.st_uid != user or not stat.S_ISDIR(found.st_mode) or found.st_mode & 0o22):
+        raise PermissionError(folder)
+    return str(folder)
+
+
+def cache_folder() -> str | None:
+    """Where this module's compiled code would be kept, or None if every run has to compile."""
+    return cast(str | None, _cache_of(cache_folder).cache_path)
 
 
 def _compiler(**settings: Any) -> Callable[[Function], Function]:
@@ -47,9 +118,9 @@ def _compiler(**settings: Any) -> Callable[[Function], Function]:
         # Numba's cache watches only a function's own file, so after an upgrade it would keep stale copies of
         # the functions and constants that it imports. So those go into its name, which is in the cache key.
         function.__qualname__ += "_" + _digest(Path(function.__globals__["__file__"]))[:8]
-        dispatcher: Any = njit(cache=True, nogil=True, error_model="numpy", **settings)(function)
-        if version_info.short in _QUICK_LOAD_TESTED and hasattr(dispatcher, "_cache"):
-            _load_quickly(dispatcher._cache)
+        dispatcher: Any = njit(nogil=True, error_model="numpy", **settings)(function)
+        if hasattr(dispatcher, "_cache"):  # not under NUMBA_DISABLE_JIT
+            dispatcher._cache = _cache_of(function)
         return cast(Function, dispatcher)
 
     return decorate
