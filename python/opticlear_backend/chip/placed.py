@@ -1,24 +1,29 @@
 """Things that recur all over a chip, kept once with the list of their places."""
 
 import heapq
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import klayout.db as db
 import numpy as np
 from numpy.typing import NDArray
 
-from ..drc import Violation
-
 Offsets = NDArray[np.int64]  # (n, 2): x, y
-T = TypeVar("T", Violation, db.Polygon)
+
+
+class Movable(Protocol):
+    def transformed(self, trans: db.ICplxTrans, /) -> Any: ...
+
+
+T = TypeVar("T", bound=Movable)
 
 
 @dataclass
 class Placed(Generic[T]):
-    """Violations or polygons. Counting them is free, and each is moved into place only when asked for."""
+    """Violations, changes or events. Counting them is free, and each is moved into place only on demand."""
 
     batches: list[tuple[Sequence[T], Offsets]] = field(default_factory=list)
 
@@ -32,6 +37,13 @@ class Placed(Generic[T]):
     def __iter__(self) -> Iterator[T]:
         for items, offsets in self.batches:
             yield from _copies(items, offsets)
+
+    def tally(self, key: Callable[[T], str]) -> Counter[str]:
+        """How many there are of each `key`, which must not depend on the place."""
+        found: Counter[str] = Counter()
+        for items, offsets in self.batches:
+            found.update({name: count * len(offsets) for name, count in Counter(map(key, items)).items()})
+        return found
 
     def largest(self, count: int, key: Callable[[T], float]) -> list[T]:
         """At most `count` of them, largest first. `key` must not depend on the place."""

@@ -24,6 +24,7 @@ class Repair:
     Attributes:
         before: The source's violations.
         cells: The names of the cells that had to be added.
+        changed_cells: The names of the source's cells whose shapes changed.
     """
 
     output_layer: db.LayerInfo
@@ -33,6 +34,7 @@ class Repair:
     symmetry: tuple[str, ...]
     cells: tuple[str, ...] = ()
     optics: "OpticsReport | None" = None
+    changed_cells: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

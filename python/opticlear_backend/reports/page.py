@@ -10,7 +10,7 @@ from pathlib import Path
 
 import klayout.db as db
 
-from ..chip.difference import Change
+from ..geometry.topology.changes import Change
 from ..pipeline.loading import load
 from ..pipeline.results import LayerRun, Run
 from ..pipeline.verdict import Finding

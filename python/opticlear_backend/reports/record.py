@@ -6,9 +6,8 @@ from dataclasses import asdict
 from importlib import metadata
 from typing import Any
 
-import klayout.db as db
-
 from .. import __version__
+from ..chip.difference import micrometres
 from ..geometry.layers import layer_label
 from ..pipeline.job import Job
 from ..pipeline.results import LayerRun, Run
@@ -16,6 +15,7 @@ from ..rules import as_json
 
 VERSION = 1
 LISTED_CHANGES = 1000
+LISTED_EVENTS = 100_000
 LISTED_VIOLATIONS = 100_000
 
 
@@ -38,6 +38,7 @@ def json_report(run: Run) -> str:
         "settings": settings(job),
         "layers": [_layer(layer, run.layout.dbu) for layer in run.layers],
         "deck": _deck(run),
+        "notes": list(run.notes),
     }
     return json.dumps(record, indent=1, allow_nan=False) + "\n"
 
@@ -51,7 +52,7 @@ def settings(job: Job) -> dict[str, Any]:
     """The settings that decide the result, apart from each layer's rules."""
     chosen: dict[str, Any] = {
         "rules": job.rule_set.name,
-        "region_um": None if job.region is None else _micrometres(job.region),
+        "region_um": None if job.region is None else micrometres(job.region),
         "skip_cells": list(job.skip_cells),
         **job.reading.as_json(),
     }
@@ -87,20 +88,25 @@ def _layer(layer: LayerRun, dbu: float) -> dict[str, Any]:
             "symmetry": list(repair.symmetry),
             "new_cells": list(repair.cells),
             "optics": repair.optics and repair.optics.as_json(),
+            "changed_cells": list(repair.changed_cells),
+            "largest_move_nm": repair.difference.largest_move_nm,
+            "topology": repair.difference.topology(LISTED_EVENTS),
             "change_count": len(repair.difference),
             "changes": [
                 {
                     "kind": change.kind,
+                    "what": change.what,
+                    "topology": change.topology,
                     "area_nm2": round(change.area_nm2, 3),
-                    "box_um": _micrometres(change.polygon.bbox().to_dtype(dbu)),
+                    "box_um": micrometres(change.polygon.bbox().to_dtype(dbu)),
                 }
-                for change in repair.difference.largest(LISTED_CHANGES)
+                for change in repair.difference.largest(LISTED_CHANGES, LISTED_EVENTS)
             ],
         }
     entry["violations"] = [
         {
             "kind": finding.kind,
-            "box_um": _micrometres(finding.box.to_dtype(dbu)),
+            "box_um": micrometres(finding.box.to_dtype(dbu)),
             "discarded": finding.discarded,
             "reason": finding.reason,
             "cell": finding.cell,
@@ -116,7 +122,3 @@ def _deck(run: Run) -> dict[str, Any] | None:
     keys = ("name", "description", "raw", "discarded", "true")
     categories = [{key: getattr(category, key) for key in keys} for category in run.deck]
     return {"path": run.job.deck, "categories": categories}
-
-
-def _micrometres(box: db.DBox) -> list[float]:
-    return [round(value, 7) for value in (box.left, box.bottom, box.right, box.top)]
