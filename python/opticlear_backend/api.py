@@ -167,7 +167,9 @@ def legalize(
 
     result = db.Region(writable(outcome.region))
     difference = Difference.between(drawn, outcome.region, grid_rules)
-    after = Findings(check_region(result, grid_rules, limits), grid_rules, limits, difference)
+    after = Findings(
+        check_region(result, grid_rules, limits), grid_rules, limits, difference, options.keep_topology
+    )
     before = Findings(check_region(drawn, grid_rules, limits), grid_rules)
     return Result(
         region=result,

@@ -89,7 +89,7 @@ def check_region(drawn: db.Region, rules: GridRules, limits: Limits) -> Verdict:
     layout = db.Layout()
     cell = layout.create_cell("TOP")
     cell.shapes(layout.layer()).insert(drawn)
-    return check_cell(cell, 0, rules, within=limits.within, layers=limits.layers)
+    return check_cell(cell, 0, rules, within=limits.within, layers=limits.context)
 
 
 class Checker:

@@ -8,20 +8,25 @@ holder.
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import klayout.db as db
 import numpy as np
 
+from ..drc import GridRules
+from ..drc.check import context_of
+from ..drc.derived import Layers
+from ..drc.layer import Layer
 from ..drc.markers import violation_boxes
 from ..geometry.edges import Boxes, area_of, boxes_of, no_rows, rows_of
-from ..geometry.regions import clean_outline
+from ..geometry.regions import clean_outline, clipped_area
 from ..geometry.spatial import components, enlarged, groups, hulls, members, numbered, touched
 from ..limits import Limits
 from ..options import Options
 from ..outcome import Outcome
 from ..progress import Progress
 from ..repair.effort import margin
+from ..repair.further import curable
 from .check import Checker
 from .drawing import Drawing, flattened
 from .nearby import Nearby
@@ -86,7 +91,12 @@ class ContextRepair:
 
     def _scenes(self, spread: Spread, keys: dict[object, int], tasks: list[Task]) -> Iterator[_Scene]:
         rules, placements = self.checker.rules, self.tree.placements
-        spots = self._spots(spread)
+        spots, further, context = self._spots(spread), no_rows(), self.limits.context
+        if rules.further:
+            layer = Layer(spread.flattened(), others=context, nm=rules.nm)
+            further, context = rows_of(curable(layer, rules, self.limits)), context_of(layer, rules)
+            further = hulls(further, groups(further)) if len(further) else further
+        first_further, spots = len(spots), np.vstack([spots, further])
         if not len(spots):
             return
         spot, stamp, polygon = spread.near(enlarged(spots, margin(rules, 1)))
@@ -95,7 +105,8 @@ class ContextRepair:
         labels = components(len(spots) + len(parts), [(spot, len(spots) + node)])
         spot_scene, part_scene = labels[: len(spots)], labels[len(spots) :]
         count = spot_scene.max() + 1
-        nearby = Nearby(self.limits, enlarged(hulls(spots, spot_scene), margin(rules, 3)))
+        frames = enlarged(hulls(spots, spot_scene), margin(rules, 3))
+        nearby = Nearby(self.limits, frames)
         for index, (own, mine) in enumerate(
             zip(members(spot_scene, count), members(part_scene, count), strict=True)
         ):
@@ -114,9 +125,27 @@ class ContextRepair:
             markers, local = self._markers[drawing], enlarged(_transformed(spots[own], back), 1)
             real = touched(markers, local)
             # Where the merged shapes are legal, it is the way they are cut that fails.
-            weld = tuple(map(tuple, local[~touched(local, markers)].tolist()))
+            weld = tuple(
+                map(
+                    tuple,
+                    local[
+                        ~touched(local, markers)
+                        & ~touched(local, _transformed(spots[own[own >= first_further]], back))
+                    ].tolist(),
+                )
+            )
             keep, pins = nearby.seen_from(index, back)
-            key = drawing, owners, real.tobytes(), weld, keep, pins
+            others = _seen(context, db.Box(*frames[index].tolist()), rules, back) if rules.further else ()
+            key = (
+                drawing,
+                owners,
+                real.tobytes(),
+                weld,
+                keep,
+                pins,
+                others,
+                local.tobytes() if others else b"",
+            )
             if key in self._futile:
                 continue
             if key not in keys:
@@ -125,6 +154,9 @@ class ContextRepair:
                 area = db.Region(list(keep)) + area_of(enlarged(markers[~real], 1))
                 area += db.Region([p for p, owner in zip(polygons, owners, strict=True) if owner < 0])
                 limits = Limits(area.merged(), db.Region(list(pins)))
+                if others:
+                    layers = {label: db.Region(list(polygons)) for label, polygons in others}
+                    limits = replace(limits, layers=layers, focus=local)
                 tasks.append(Task(drawing, rules, limits, owners, [db.Box(*box) for box in weld]))
             yield _Scene(keys[key], frame, drawn)
 
@@ -158,3 +190,16 @@ def _transformed(boxes: Boxes, trans: db.ICplxTrans) -> Boxes:
     matrix = np.array([[right.x, right.y], [up.x, up.y]], np.int64)
     moved = boxes_of((boxes.reshape(-1, 2) @ matrix + (shift.x, shift.y)).reshape(-1, 4))
     return moved[np.lexsort(moved.T)]
+
+
+def _seen(
+    layers: Layers, frame: db.Box, rules: GridRules, trans: db.ICplxTrans
+) -> tuple[tuple[str, tuple[db.Polygon, ...]], ...]:
+    """The other layers as far as the rules reach from a frame, transformed, and equal where alike."""
+    frame = frame.enlarged(max(rule.reach(rules.nm) for rule in rules.further))
+    parts = {
+        label: clipped_area(each.interacting(db.Region(frame)), frame, None) for label, each in layers.items()
+    }
+    return tuple(
+        (label, tuple(sorted(p.downcast() for p in part.transformed(trans)))) for label, part in parts.items()
+    )

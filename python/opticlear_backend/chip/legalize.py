@@ -5,14 +5,19 @@ from dataclasses import dataclass, replace
 
 import klayout.db as db
 
+from ..drc.layer import Layer
 from ..drc.rule import GridRules
+from ..geometry.edges import area_of, rows_of
+from ..geometry.spatial import enlarged
 from ..io.fracture import writable
 from ..io.layouts import check_flat_size
 from ..limits import Limits
 from ..options import Options, Symmetry
 from ..outcome import EngineFigures, Outcome
 from ..progress import Progress, silent
+from ..repair.effort import MAX_EFFORT, margin
 from ..repair.execution.dispatch import dispatching
+from ..repair.further import walls
 from ..repair.legalize import legalize_region
 from .cell_repair import repair_cells
 from .check import Checker, Verdict
@@ -71,14 +76,16 @@ def legalize_cell(
         clear(cell, output_layer)
     tree = Tree(cell, layer, skip)
     source = Spread(tree.stamps(tree.contents()))
-    checker = Checker(rules, limits.within, rough=True, layers=limits.layers)
+    checker = Checker(rules, limits.within, rough=True, layers=limits.context)
     before = checker.verdict(tree, source)
     whole = options.paper or options.symmetry not in (Symmetry.AUTO, Symmetry.NONE)
     with dispatching(options):
         if whole or (len(tree.placements) == 1 and not before.skipped):
             contents, outcomes, changes = _flat(tree, source, before, rules, options, limits, progress)
         elif before.raw:
-            contents, outcomes, changes = _hierarchical(tree, source, checker, options, limits, progress)
+            contents, outcomes, changes = _hierarchical(
+                tree, source, before, checker, options, limits, progress
+            )
         else:
             contents, outcomes, changes = tree.contents(), [], Difference(rules.nm)
     engine = EngineFigures(
@@ -126,9 +133,16 @@ def _flat(
 
 
 def _hierarchical(
-    tree: Tree, source: Spread, checker: Checker, options: Options, limits: Limits, progress: Progress
+    tree: Tree,
+    source: Spread,
+    before: Verdict,
+    checker: Checker,
+    options: Options,
+    limits: Limits,
+    progress: Progress,
 ) -> _Result:
-    contents, outcomes = repair_cells(tree, source, checker.survey, checker.rules, options, limits, progress)
+    walled = _walled(source, before, checker.rules, limits)
+    contents, outcomes = repair_cells(tree, source, checker.survey, checker.rules, options, walled, progress)
     scenes = ContextRepair(tree, checker, options, limits, progress)
     stamps = tree.stamps(contents)
     for _ in range(_ROUNDS):
@@ -139,3 +153,13 @@ def _hierarchical(
         stamps = tree.stamps(contents)
     progress("compare", 0, 0)
     return contents, outcomes, difference(list(source.stamps), stamps, checker.survey, checker.rules)
+
+
+def _walled(source: Spread, before: Verdict, rules: GridRules, limits: Limits) -> Limits:
+    """The limits for the cells' own repairs, which know no other layer."""
+    if not rules.layers:
+        return limits
+    boxes = rows_of(each.box for each in (*before.true, *before.discarded) if each.rule in rules.checks)
+    around = area_of(enlarged(boxes, margin(rules, MAX_EFFORT))).merged()
+    layer = Layer(source.flattened(), others=limits.context, nm=rules.nm)
+    return replace(limits, keep=limits.keep + walls(layer, rules, around)) if len(boxes) else limits

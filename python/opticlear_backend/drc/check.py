@@ -58,3 +58,10 @@ def check_further(layer: Layer, rules: Iterable[Rule], thorough: bool = False) -
         if not found.is_empty():
             broken[rule] = found
     return broken
+
+
+def context_of(layer: Layer, rules: GridRules) -> dict[str, db.Region]:
+    """What the repair of a part of the layer must know of the whole."""
+    return {label: area for rule in rules.further for label, area in rule.context(layer).items()} | dict(
+        layer.others
+    )

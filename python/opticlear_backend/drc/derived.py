@@ -33,6 +33,12 @@ def names_in(expression: str) -> set[str]:
     return _parsed(expression)[1] if expression else set()
 
 
+def sizing_in(expression: str) -> float:
+    """The sum of all that an expression sizes by, in nm."""
+    nodes = ast.walk(_parsed(expression)[0]) if expression else ()
+    return sum(abs(ast.literal_eval(node.args[1])) for node in nodes if isinstance(node, ast.Call))
+
+
 def derive(expression: str, own: db.Region, layers: Layers, nm: float) -> db.Region:
     """The derived layer. A layer that `layers` lacks is empty."""
 

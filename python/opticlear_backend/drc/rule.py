@@ -8,7 +8,8 @@ from typing import Any, ClassVar, TypeVar
 import klayout.db as db
 
 from ..errors import InputError, is_finite
-from .derived import SELF, names_in
+from .barrier import Barrier
+from .derived import SELF, names_in, sizing_in
 from .layer import Layer
 
 Found = db.EdgePairs | db.Region
@@ -101,6 +102,29 @@ class Rule:
         """The rule without conditions or other layers that implies this one, for the solver to hold."""
         return replace(self, on=SELF, near="", waived="")
 
+    def cure(self, turn: int, grid: int) -> "Rule":
+        """The plain rule to repair a violation by, after `turn` repairs that have not lasted."""
+        plain = self.plain()
+        assert plain is not None
+        return plain.scaled(1, max(0, turn - 1) * grid)
+
+    def context(self, layer: Layer) -> dict[str, db.Region]:
+        """What it reads off the whole layer, as further layers."""
+        return {}
+
+    def reach(self, nm: float) -> int:
+        """How far from a place other layers can matter, once it is scaled."""
+        sized = sum(sizing_in(getattr(self, key)) for key, unit in self.units().items() if unit == LAYER)
+        return math.ceil(2 * self.value ** (1 / POWERS.get(self.unit, 1)) + 2 * sized / nm)
+
+    def settled(self, layer: Layer) -> "tuple[Rule, db.Region]":
+        """The rule for the repair of this very layer, and an area that it needs kept."""
+        return self, db.Region()
+
+    def barrier(self, layer: Layer, around: db.Region) -> Barrier | None:
+        """For a rule between layers, the ground that it bars."""
+        return None
+
     def hold(self, rules: "GridRules") -> "GridRules":
         """Add what the solver must hold for a `plain` rule."""
         return rules
@@ -137,6 +161,7 @@ class GridRules:
     min_hole_area: int = 0
     min_radius: int = 0
     grid: int = 1
+    snap: bool = False
 
     @classmethod
     def of(cls, rules: Iterable[Rule], nm: float) -> "GridRules":

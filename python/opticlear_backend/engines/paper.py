@@ -52,7 +52,10 @@ def plan(bounds: db.Box, rules: GridRules, options: Options) -> Plan:
         raise InputError(f"The pixel size is {pixel_nm}. Give --pixel in nm, above 0, such as 1.")
     pixel = rules.to_dbu(pixel_nm)
     margin = max(rules.to_dbu(MARGIN_NM), 1.5 * rules.grid)  # a coarse grid moves vertices further
-    kernels = [kernel_diameter(distance, rules.angle, margin) for distance in (rules.width, rules.space)]
+    kernels = [
+        max(kernel_diameter(distance, angle, margin), 2 * rules.min_radius + margin)
+        for distance, angle in ((rules.width, rules.width_angle), (rules.space, rules.space_angle))
+    ]
     border = math.ceil(_BORDER * max(kernels))
     left, bottom = ((low - border) // rules.grid * rules.grid for low in (bounds.left, bounds.bottom))
     box = (left, bottom, bounds.right + border, bounds.top + border)

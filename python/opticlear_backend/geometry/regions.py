@@ -1,10 +1,13 @@
 """From a layer as it was drawn to the outline that it stands for."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import klayout.db as db
+import numpy as np
+from numpy.typing import NDArray
 
 from ..bounds import check_extent
+from .edges import Boxes, among, edges_of, region_of
 
 _MAX_MERGES = 8
 
@@ -83,3 +86,30 @@ def clipped_area(polygons: Iterable[db.Polygon], frame: db.Box, within: db.Box |
         # Clipping lets distant frames look alike, but it would bend a slanted border.
         area += db.Region(polygon) & window if polygon.is_rectilinear() else db.Region(polygon)
     return area
+
+
+def snapped(
+    merged: db.Region,
+    grid: int,
+    but: db.Region | None = None,
+    held: Callable[[Boxes], NDArray[np.bool_]] | None = None,
+) -> db.Region:
+    """The region with its vertices on the grid, except those that `but` has too and those that are `held`.
+
+    A tie goes away from the centre, so that mirror images round alike. Edges that come to cross are rounded
+    anew, so it takes a few turns.
+    """
+    for _ in range(_MAX_MERGES if grid > 1 else 0):
+        points = edges_of(merged).reshape(-1, 2)
+        stray = np.asarray((points % grid).any(axis=1))
+        if but is not None and stray.any():
+            stray[stray] = ~among(points[stray], edges_of(but)[:, :2])
+        if held is not None and stray.any():
+            stray[stray] = ~held(np.tile(points[stray], 2))
+        if not stray.any():
+            break
+        centre = merged.bbox().center()
+        ties = 0.25 * np.sign(points[stray] - (centre.x, centre.y))
+        points[stray] = np.floor((points[stray] + ties) / grid + 0.5) * grid
+        merged = region_of(points.reshape(-1, 4))
+    return merged

@@ -82,6 +82,8 @@ def legalized(job: Job, progress: Progress = silent) -> Iterator[Run]:
 
 def _open(job: Job, progress: Progress) -> tuple[Loaded, str]:
     if job.deck is not None:
+        from ..drc.deck.run import check_deck
+
         check_deck(job.deck)
     progress("read", 0, 0)
     return load(job), _sha256(Path(job.input))

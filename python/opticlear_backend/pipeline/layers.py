@@ -45,7 +45,7 @@ def repair_layer(
         source, rules, job.options, limits, _labelled(goal, job, cell), progress
     )
     before = Findings(
-        chip.check_cell(cell, target.index, rules, within=limits.within, layers=limits.layers), rules
+        chip.check_cell(cell, target.index, rules, within=limits.within, layers=limits.context), rules
     )
     chip.write_flat(cell, index, steered.region)
     difference = Difference.between(drawn, steered.region, rules)
@@ -69,7 +69,7 @@ def judge(job: Job, cell: db.Cell, target: Target, repair: Repair | None, limits
     """The verdict on a repair's output layer or, without a repair, on the source."""
     index = cell.layout().layer(repair.output_layer if repair else target.layer)
     verdict = chip.check_cell(
-        cell, index, target.grid_rules, within=limits.within, skip=job.skip_cells, layers=limits.layers
+        cell, index, target.grid_rules, within=limits.within, skip=job.skip_cells, layers=limits.context
     )
     findings = Findings(
         verdict, target.grid_rules, limits if repair else None, repair.difference if repair else None

@@ -20,6 +20,10 @@ def check_options(options: Options) -> Options:
         isinstance(jobs, bool) or not isinstance(jobs, Integral) or not 0 < jobs <= _MAX_JOBS
     ):
         raise InputError(f"The number of jobs is {jobs!r}. Give a whole number from 1 to {_MAX_JOBS}.")
+    if options.paper and options.keep_topology:
+        raise InputError(
+            "The published flow drops specks and bridges gaps. Leave out --paper or --keep-topology."
+        )
     if options.device is Device.CUDA:
         from ..morphology.device import resolve
 

@@ -17,12 +17,20 @@ _ROOM = 2  # a clipped area still reaches beyond its window's box
 class KeepOut:
     """The area in which nothing may change: the kept area, and everything outside `limits.within`."""
 
-    def __init__(self, limits: Limits) -> None:
-        self._keep = limits.keep.merged()
+    def __init__(self, limits: Limits, with_pins: bool = False) -> None:
+        self._keep = (limits.keep + limits.pins if with_pins else limits.keep).merged()
         self._polygons = [polygon.dup() for polygon in self._keep.each()]
         self._boxes = rows_of([polygon.bbox() for polygon in self._polygons])
         self._border = boxes_of(edges_of(self._keep))
-        self._within = limits.within
+        self._within, self._focus = limits.within, limits.focus
+
+    def wanted(self, markers: Boxes) -> NDArray[np.bool_]:
+        """Which markers are to be repaired."""
+        return ~self.frozen(markers) & (self._focus is None or touched(markers, self._focus))
+
+    def holds(self, points: Boxes) -> NDArray[np.bool_]:
+        """Which vertices, each given as a box of no size, must stay where they are."""
+        return ~self.wanted(points)
 
     def frozen(self, markers: Boxes) -> NDArray[np.bool_]:
         """Which markers lie wholly where nothing may change."""

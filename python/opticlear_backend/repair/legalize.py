@@ -1,6 +1,8 @@
 """Legalize flat geometry: by local repair, or by the published flow."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import klayout.db as db
@@ -10,12 +12,14 @@ from ..drc.markers import markers_on, violation_boxes
 from ..drc.rule import Found, GridRules
 from ..geometry.edges import Boxes, edges_of, region_of
 from ..geometry.regions import clean_outline
+from ..geometry.topology import events
 from ..limits import Limits
 from ..options import Options, Symmetry
 from ..outcome import EngineFigures, Outcome
 from ..progress import Progress, silent
 
 _NO_LIMITS = Limits()
+_TOPOLOGY_TURNS = 4
 
 
 def legalize_region(
@@ -27,6 +31,33 @@ def legalize_region(
 ) -> Outcome:
     """The legal layout nearest to `source`, as far as the limits allow. Only a check can call it clean."""
     source = clean_outline(source)
+    legalize = partial(_by_plain_rules, progress=progress)
+    if rules.further:
+        from .further import repair_further
+
+        legalize = partial(repair_further, legalize=legalize)  # type: ignore[assignment]
+    if options.keep_topology:
+        return _keeping_topology(source, rules, options, limits, legalize)
+    return legalize(source, rules, options, limits)
+
+
+def _keeping_topology(
+    source: db.Region, rules: GridRules, options: Options, limits: Limits, legalize: Callable[..., Outcome]
+) -> Outcome:
+    """The solver keeps the topology by itself. Where a cut or a rounding has not, the source is kept."""
+    for turn in range(_TOPOLOGY_TURNS):
+        outcome = legalize(source, rules, options, limits)
+        found = events(source, outcome.region)
+        if not found:
+            return outcome
+        places = [db.Polygon(event.box.enlarged(1 + turn * rules.distance)) for event in found]
+        limits = replace(limits, keep=limits.keep + db.Region(places))
+    return Outcome(source)
+
+
+def _by_plain_rules(
+    source: db.Region, rules: GridRules, options: Options, limits: Limits, progress: Progress
+) -> Outcome:
     if source.is_empty():
         return Outcome(source)
     if options.paper:

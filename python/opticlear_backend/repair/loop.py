@@ -27,6 +27,7 @@ from .windows.window_pass import WindowPasses
 
 _PASSES = 8  # so that the loop ends, whatever the solver does
 _LAST_RESORT = 2  # the effort at which even a lane that barely falls short is widened as a whole
+_PARALLEL = 30.0  # degrees
 _NO_LIMITS = Limits()
 _log = logging.getLogger(__name__)
 
@@ -49,10 +50,13 @@ def repair(
     state = _State(current.merged(), rules, markers)
     if not len(state.markers):
         return Outcome(state.region)
-    keepout = KeepOut(limits)
+    keepout, bias = KeepOut(limits), partial(bias_edges, slivers=options.keep_topology)
     if not options.paper:
-        state.cure("Slivers", close_slivers, keepout)
-        state.cure("Edge bias", bias_edges, keepout)
+        if not options.keep_topology:
+            state.cure("Slivers", close_slivers, keepout)
+        # Under a narrow angle limit the solver would tilt a lane into a zigzag, which passes and helps nobody.
+        tilts = any(0 < angle < _PARALLEL for angle in (rules.width_angle, rules.space_angle))
+        state.cure("Edge bias", partial(bias, slight=tilts), keepout)
         state.cure(
             "Lattices", partial(reshape_lattices, symmetric=options.symmetry is not Symmetry.NONE), keepout
         )
@@ -62,8 +66,8 @@ def repair(
         effort = 0
         for attempt in range(_PASSES):
             if effort == _LAST_RESORT:
-                state.cure("Edge bias", partial(bias_edges, slight=True), keepout)
-            frozen = keepout.frozen(state.markers)
+                state.cure("Edge bias", partial(bias, slight=True), keepout)
+            frozen = ~keepout.wanted(state.markers)
             _log.info(
                 "Round %d: %d markers, %d of them held; effort %d",
                 attempt + 1,
@@ -108,9 +112,9 @@ class _State:
         step: Callable[[db.Region, Boxes, GridRules, KeepOut], db.Region | None],
         keepout: KeepOut,
     ) -> None:
-        if len(self.markers):
+        if len(wanted := self.markers[keepout.wanted(self.markers)]):
             working, resting = self.parted(margin(self.rules, 0))
-            if (cured := step(working, self.markers, self.rules, keepout)) is not None:
+            if (cured := step(working, wanted, self.rules, keepout)) is not None:
                 self.replace(cured, resting)
                 _log.info("%s: %d markers are left", name, len(self.markers))
 

@@ -9,6 +9,7 @@ from typing import ClassVar
 import klayout.db as db
 
 from ...errors import InputError
+from ..barrier import Barrier
 from ..layer import Layer
 from ..rule import LAYER, Rule, setting
 from .pairs import EdgeRule
@@ -34,6 +35,12 @@ class Between(Rule):
 
     def plain(self) -> None:
         return None
+
+    def barrier(self, layer: Layer, around: db.Region) -> Barrier | None:
+        other = layer.other(self.other)
+        if other.is_empty():
+            return None
+        return Barrier(other, self.from_outside, int(self.value), self.bars_material, around)
 
 
 @dataclass(frozen=True)

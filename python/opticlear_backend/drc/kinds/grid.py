@@ -44,6 +44,9 @@ class OnGrid(Grid):
         """Whether a cell's vertices are on the grid depends on where it is placed."""
         return None
 
+    def hold(self, rules: GridRules) -> GridRules:
+        return replace(super().hold(rules), snap=True)
+
 
 def off_grid(result: db.Region, source: db.Region, rules: GridRules) -> list[Violation]:
     """The vertices of `result` that are off the grid and are not the source's own."""

@@ -1,5 +1,6 @@
 """What the rules between two facing edges of one layer have in common."""
 
+import math
 from dataclasses import dataclass, replace
 
 import klayout.db as db
@@ -42,6 +43,11 @@ class EdgeRule(Rule):
         assert isinstance(self, EdgeRule)
         angle = max(self.angle, min(self.angle + 4.0, 86.0)) if spare else float(self.angle)
         return replace(Rule.scaled(self, unit, spare), angle=angle)
+
+    def cure(self, turn: int, grid: int) -> Rule:
+        """The square metric reaches further at a corner."""
+        rule = super().cure(turn, grid)
+        return replace(rule, value=math.ceil(rule.value * 2**0.5)) if self.metric == "square" else rule
 
     @property
     def arguments(self) -> tuple[int, bool, db.Metrics, float, int | None]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiled import hot, kernel, tiny
-from ...drc.edge_pairs_compiled import LEGAL, PairLimits, Segment, judge, meet, segment
+from ...drc.edge_pairs_compiled import LEGAL, PairLimits, Segment, judge, meet, reach_of, segment
 from ...geometry.edges import Floats, Indices
 
 _TILT = 0.3  # how far the ends of an edge may move apart, as a share of its length: it keeps outlines smooth
@@ -56,7 +56,7 @@ def _box_gap(a: Segment, b: Segment) -> float:
 def _is_legal(edges: Floats, i: int, near: Indices, outline: int, rule: PairLimits) -> bool:
     a = segment(edges, i)
     ux, uy = a[2] - a[0], a[3] - a[1]
-    facing, reach = rule[2] ** 2 * (ux * ux + uy * uy) * 0.999, (max(rule[0], rule[1]) + 1) ** 2
+    facing, reach = rule.cosine**2 * (ux * ux + uy * uy) * 0.999, reach_of(rule) ** 2
     for j in near:
         b = segment(edges, j)
         gap = _box_gap(a, b)
@@ -68,7 +68,11 @@ def _is_legal(edges: Floats, i: int, near: Indices, outline: int, rule: PairLimi
             if gap == 0 and meet(a, b):
                 return False
             continue
-        suspect = gap == 0 or (opposed > 0 and opposed * opposed >= facing * (vx * vx + vy * vy))
+        suspect = (
+            gap == 0
+            or rule.diameter > 0
+            or (opposed > 0 and opposed * opposed >= facing * (vx * vx + vy * vy))
+        )
         if suspect and judge(a, b, rule)[0] != LEGAL:
             return False
     return ux != 0 or uy != 0

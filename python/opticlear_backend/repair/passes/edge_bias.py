@@ -61,23 +61,30 @@ class _Rings:
 
 
 def bias_edges(
-    merged: db.Region, markers: Boxes, rules: GridRules, keepout: KeepOut, slight: bool = False
+    merged: db.Region,
+    markers: Boxes,
+    rules: GridRules,
+    keepout: KeepOut,
+    slight: bool = False,
+    slivers: bool = False,
 ) -> db.Region | None:
     """The region with its lanes widened, or None if that changes nothing.
 
     Args:
         slight: Also take the lanes that barely fall short. Rounding then costs far more area than they lack.
+        slivers: Also take those under half their rule.
     """
     contours = rings_of(merged)
     ring = runs(np.array([len(contour) for contour in contours]))[0]
     rings = _Rings(np.vstack(contours), ring, np.zeros(len(ring), np.bool_), np.zeros(len(ring), np.bool_))
     chords = on_chords(rings.points, rings.following)
     views = rings.edges, np.hstack([chords, chords[rings.following]])
-    sides = joined(_lacking(find_lanes(edges, markers, rules), rules, slight) for edges in views)
+    least = 0.0 if slivers else 0.5
+    sides = joined(_lacking(find_lanes(edges, markers, rules, least=least), rules, slight) for edges in views)
     if not len(sides.edge):
         return None
     rings = _anchored(_freed(rings, sides, rules, keepout), rules, keepout)
-    points = pushed(rings.points, rings.following, rings.free, rules)
+    points = pushed(rings.points, rings.following, rings.free, rules, least)
     moved = (points != rings.points).any(axis=1)
     if not moved.any():
         return None

@@ -16,9 +16,12 @@ _ROUNDINGS = 24
 _Mask = NDArray[np.bool_]
 
 
-def pushed(original: Indices, following: Indices, movable: _Mask, rules: GridRules) -> Indices:
-    """The vertices, moved and back on the grid. A group of lanes that cannot be cured does not move."""
-    gaps = _Gaps(original, following, movable, rules)
+def pushed(original: Indices, following: Indices, movable: _Mask, rules: GridRules, least: float) -> Indices:
+    """The vertices, moved and back on the grid. A group of lanes that cannot be cured does not move.
+
+    A gap under the share `least` of its rule is no lane.
+    """
+    gaps = _Gaps(original, following, movable, rules, least)
     shift = np.zeros(original.shape)
     extra = np.zeros(len(gaps.rule))  # what each gap needs beyond its rule in order to survive the rounding
     for _ in range(_ROUNDINGS):
@@ -47,7 +50,9 @@ class _Gaps:
         group: For each vertex, a label that it shares with those that its gaps connect it to.
     """
 
-    def __init__(self, original: Indices, following: Indices, movable: _Mask, rules: GridRules) -> None:
+    def __init__(
+        self, original: Indices, following: Indices, movable: _Mask, rules: GridRules, least: float
+    ) -> None:
         edges = np.hstack([original, original[following]])
         self.points, self.limit = original, _FARTHEST * rules.distance
         distance = round((1 + 2 * _FARTHEST) * rules.distance)
@@ -67,8 +72,10 @@ class _Gaps:
         free = movable[vertices]
         legal = np.hypot(right, beyond) >= rule
         # A gap that is already too small counts only within a lane: the solver sees to the others.
-        in_lane = (np.abs(right) >= rule / 2 - 2) & (
-            free[:, 0] | ((np.abs(weights) * free).sum(axis=1) > 0.9)
+        in_lane = (
+            (np.abs(right) >= least * rule - 2)
+            & (right != 0)
+            & (free[:, 0] | ((np.abs(weights) * free).sum(axis=1) > 0.9))
         )
         k = (beyond < rule) & (np.abs(right) < distance) & (np.abs(weights) * free > 0.1).any(axis=1)
         k &= in_lane | (legal & (np.abs(right) >= rule / 2))

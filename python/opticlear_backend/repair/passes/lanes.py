@@ -72,8 +72,10 @@ def locate(edges: NDArray, points: NDArray) -> tuple[Floats, Floats]:
     return x * dx + y * dy, x * dy - y * dx
 
 
-def find_lanes(edges: NDArray, markers: Boxes, rules: GridRules, thin: bool = False) -> Sides:
-    """The sides of the lanes near `markers` that have from half their rule to all of it (less if `thin`)."""
+def find_lanes(
+    edges: NDArray, markers: Boxes, rules: GridRules, thin: bool = False, least: float = 0.5
+) -> Sides:
+    """The sides of the lanes near `markers` that have the share `least` of their rule (less if `thin`)."""
     near = touched(_boxes(edges), enlarged(markers, 2 * rules.distance))
     distance = rules.distance // 2 if thin else rules.distance
     i, j = facing(edges, distance + _ROUNDING, min(_PARALLEL, rules.angle), near)
@@ -81,15 +83,19 @@ def find_lanes(edges: NDArray, markers: Boxes, rules: GridRules, thin: bool = Fa
     directions, lengths = frames(edges[i])
     slope = (at_last - at_first) / np.maximum(last - first, 1e-9)
     parts = []
-    for sign, rule in ((1, rules.width), (-1, rules.space)):
-        low, high = (1e-9, rule / 2) if thin else (rule / 2, rule + _ROUNDING)
+    for sign, rule, angle in ((1, rules.width, rules.width_angle), (-1, rules.space, rules.space_angle)):
+        low, high = (1e-9, rule / 2) if thin else (max(1e-9, least * rule), rule + _ROUNDING)
         # Along the first edge the gap is linear, so the lane is the one stretch where it lies in that range.
         gap, rise = sign * at_first, sign * slope
         level = np.abs(rise) < 1e-12
         bounds = [first + (limit - gap) / np.where(level, 1, rise) for limit in (low, high)]
         start = np.maximum(np.maximum(first, 0), np.where(level, 0, np.minimum(*bounds)))
         end = np.minimum(np.minimum(last, lengths), np.where(level, lengths, np.maximum(*bounds)))
-        k = np.flatnonzero((start < end) & (~level | ((low <= gap) & (gap < high))))
+        k = np.flatnonzero(
+            (start < end)
+            & (np.abs(slope) < math.tan(math.radians(angle)))
+            & (~level | ((low <= gap) & (gap < high)))
+        )
         start, end = start[k], end[k]
         gaps = [gap[k] + rise[k] * (along - first[k]) for along in (start, end)]
         boxes = _boxes(

@@ -7,8 +7,8 @@ import klayout.db as db
 import numpy as np
 
 from ...drc.rule import GridRules
-from ...geometry.edges import Boxes, among, edges_of, region_of
-from ...geometry.regions import clean_outline
+from ...geometry.edges import Boxes, edges_of
+from ...geometry.regions import clean_outline, snapped
 from ...geometry.spatial import enlarged, hulls
 from ..keepout import KeepOut
 from .lanes import find_lanes, frames
@@ -44,17 +44,7 @@ def close_slivers(merged: db.Region, markers: Boxes, rules: GridRules, keepout: 
             strips = db.Region([db.Polygon([db.Point(x, y) for x, y in quad]) for quad in quads.tolist()])
             # Closing seals the hairline cracks between the pieces of a curved lane.
             strips = strips.sized(1).sized(-1)
-            region = _on_grid(
-                clean_outline(region - strips if material else region + strips), edges, rules.grid
+            region = snapped(
+                clean_outline(region - strips if material else region + strips), rules.grid, but=region
             )
     return None if region is merged else region
-
-
-def _on_grid(region: db.Region, before: Boxes, grid: int) -> db.Region:
-    """The region with its new vertices on the grid."""
-    if grid == 1:
-        return region
-    points = edges_of(region).reshape(-1, 2)
-    new = ~among(np.tile(points, 2), np.tile(before[:, :2], 2))
-    points[new] = (points[new] + grid // 2) // grid * grid
-    return region_of(points.reshape(-1, 4))

@@ -26,6 +26,7 @@ _SPECK = 0.4  # of the least legal area: a smaller island or hole is always chea
 _CLOSE_SECOND = 0.3  # a runner-up within this share of the changed area is finished too
 _SLIGHT = 0.04  # squares of the rule distance: a repair this cheap needs no alternatives
 _LEFTOVER = 0.2  # squares of the rule distance
+_SQUARE = np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)])
 _COMPASS = np.array([(np.cos(a), -np.sin(a)) for a in np.arange(16) * np.pi / 8])
 
 
@@ -54,9 +55,9 @@ class Settle:
             return None
         tried, sketches = set(), []
         for start in self._starts(bench):
-            if start is None:
+            if start is None or (self.options.keep_topology and not bench.same_topology(start)):
                 continue
-            edges = bench.without_rings(start, _SPECK)
+            edges = start if self.options.keep_topology else bench.without_rings(start, _SPECK)
             key = edges[np.lexsort(edges.T)].tobytes()
             if key not in tried and (sketch := bench.polish(edges, _SKETCH)):
                 sketches.append(sketch)
@@ -102,7 +103,11 @@ class Settle:
         if self.drafted is not None:
             box = (x, y, x + site.outline.box[2], y + site.outline.box[3])
             drafted = partial(bench.grafted, base, around, self.drafted.cut(box))
-            if self.options.engine is Engine.DIFF and not self.afresh and (start := drafted()) is not None:
+            if (
+                self.options.engine is Engine.DIFF
+                and not (self.afresh or self.options.keep_topology)
+                and (start := drafted()) is not None
+            ):
                 yield start
                 return  # D has settled the topology; the second look may still find a cheaper one
         yield base
@@ -114,7 +119,7 @@ class Settle:
             yield (base := restored)
         if conflict.small:
             yield bench.without_rings(base, 1.0)
-        for brush, material in _brushes(conflict, rules, self.effort):
+        for brush, material in _brushes(conflict, rules, self.effort, self.options.keep_topology):
             points = np.clip(brush - (x, y), site.zone[:2], site.zone[2:])
             yield bench.grafted(base, zone_of_ring(points), uniform(site.outline.box, material))
         if self.drafted is None:
@@ -131,8 +136,8 @@ def engine_outline(
     made = draft(
         closed(outline).astype(np.int64),
         outline.box,
-        scale * rules.width,
-        scale * rules.space,
+        scale * max(rules.width, 2 * rules.min_radius),
+        scale * max(rules.space, 2 * rules.min_radius),
         pixel,
         options,
     )
@@ -140,16 +145,26 @@ def engine_outline(
     return Outline.of_closed(edges[(edges[:, :2] != edges[:, 2:]).any(axis=1)], outline.box), made.residual
 
 
-def _brushes(conflict: Conflict, rules: GridRules, effort: int) -> Iterator[tuple[Floats, bool]]:
-    """Clockwise outlines to paint over the conflict, each with whether the paint is material."""
+def _brushes(conflict: Conflict, rules: GridRules, effort: int, widen: bool) -> Iterator[tuple[Floats, bool]]:
+    """Clockwise outlines to paint over the conflict, each with whether the paint is material.
+
+    With `widen`, the thin part is painted to its full width instead of being cut or removed.
+    """
     own, other = (rules.width, rules.space) if conflict.material else (rules.space, rules.width)
     x, y, dx, dy, width = conflict.throat
 
     def rectangle(along: float, across: float) -> Floats:
-        corners = np.array([(-along, -across), (-along, across), (along, across), (along, -across)]) / 2
+        corners = _SQUARE * (along, across) / 2
         return corners @ ((dx, dy), (-dy, dx)) + (x, y)
 
-    if width < (own if effort else 0.85 * own):
+    if widen:
+        least = np.sqrt(rules.min_area if conflict.material else rules.min_hole_area) if conflict.small else 0
+        side = max(own, least) + 2 * rules.grid
+        yield rectangle(side, side), conflict.material
+        yield _SQUARE * side / 2 + (x, y), conflict.material
+        middles = (conflict.spans[:, :2] + conflict.spans[:, 2:]) / 2
+        yield middles[np.argmax(middles @ _COMPASS.T, axis=0)] + 0.66 * side * _COMPASS, conflict.material
+    elif width < (own if effort else 0.85 * own):
         yield rectangle(other, width + 0.6 * own), not conflict.material  # cut the neck, or bridge the gap
         lengths = np.hypot(*(conflict.spans[:, 2:] - conflict.spans[:, :2]).T)
         thin = conflict.spans[lengths < 0.55 * own]

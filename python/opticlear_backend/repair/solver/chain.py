@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...compiled import hot, tiny
-from ...drc.edge_pairs_compiled import CROSSED, LEGAL, Segment, judge, meet
+from ...drc.edge_pairs_compiled import CROSSED, LEGAL, PairLimits, Segment, judge_distance, judge_turn, meet
 from ...drc.fusing_compiled import barely_bent
 from ...geometry.edges import Floats, Indices
 from ...geometry.edges_compiled import holds
@@ -28,7 +28,7 @@ VERTEX = np.dtype(
 )
 STATE = np.dtype(
     [
-        *((name, np.float64) for name in ("width", "space", "cosine", "min_area", "min_hole_area", "grid")),
+        *((name, np.float64) for name in (*PairLimits._fields, "min_area", "min_hole_area", "grid")),
         *((name, np.float64) for name in ("unit", "pitch", "perimeter", "fee", "weight", "cost", "penalty")),
         *((name, np.float64) for name in ("left", "bottom", "right", "top")),
         *((name, np.int64) for name in ("used", "spare")),
@@ -40,6 +40,7 @@ STEPS = 16.0  # of penalty per unit of length
 CROSSING = 1e9
 _SHORT = 25.0
 _JOINT = 4.0
+_TURN = 0.5  # the weight of what a turn lacks, against what a width lacks
 COUNT, IGNORE, STRICT = 0.0, 1.0, 2.0  # STRICT also counts known joints that KLayout would fuse
 MID_X, MID_Y, ALONG_X, ALONG_Y, HALF = range(5)
 HIDDEN = -1e9  # a half length that puts an edge out of everyone's reach
@@ -110,21 +111,36 @@ def _marking(marked: Floats, x: float, y: float) -> float:
     return COUNT
 
 
+@tiny
+def _limits(s: Any) -> PairLimits:
+    return PairLimits(
+        s.width, s.space, s.width_cosine, s.space_cosine, s.cosine, s.diameter, s.miss, s.corner_cosine
+    )
+
+
 @hot
 def _graded(states: Any, marked: Floats, a: Segment, b: Segment) -> float:
     state = states[0]
     if a > b:  # so that rounding is the same both ways round
         a, b = b, a
-    kind, missing, excess, x, y = judge(a, b, (state.width, state.space, state.cosine))
+    rule = _limits(state)
+    kind, missing, excess, x, y = judge_distance(a, b, rule)
     if kind == CROSSED:
         return CROSSING
-    if kind == LEGAL or _marking(marked, x, y) == IGNORE:
-        return 0.0
-    # Moving apart or turning away both cure a pair. The harmonic mean slopes towards either.
-    apart, away = missing / state.unit, 100.0 * excess
-    # Long edges weigh more, or joining short ones would pass for a cure.
-    shorter = math.sqrt(min((a[2] - a[0]) ** 2 + (a[3] - a[1]) ** 2, (b[2] - b[0]) ** 2 + (b[3] - b[1]) ** 2))
-    return np.ceil(STEPS * (0.3 + apart * away / (apart + away)) * max(1.0, shorter / (_SHORT * state.unit)))
+    penalty = 0.0
+    if kind != LEGAL and _marking(marked, x, y) != IGNORE:
+        # Moving apart or turning away both cure a pair. The harmonic mean slopes towards either.
+        apart, away = missing / state.unit, 100.0 * excess
+        # Long edges weigh more, or joining short ones would pass for a cure.
+        shorter = math.sqrt(
+            min((a[2] - a[0]) ** 2 + (a[3] - a[1]) ** 2, (b[2] - b[0]) ** 2 + (b[3] - b[1]) ** 2)
+        )
+        penalty = (0.3 + apart * away / (apart + away)) * max(1.0, shorter / (_SHORT * state.unit))
+    if rule.diameter:
+        kind, missing, _, x, y = judge_turn(a, b, rule)
+        if kind != LEGAL and _marking(marked, x, y) != IGNORE:
+            penalty += 0.3 + _TURN * missing / state.unit
+    return np.ceil(STEPS * penalty)
 
 
 @tiny
@@ -161,6 +177,7 @@ def _find_near(lanes: NDArray[np.float32], near: NDArray[np.uint8], states: Any,
     x, y, ux, uy, half = _lane(edge)
     zero, touch = np.float32(0), np.float32(0.25)
     cosine, reach = np.float32(state.cosine - 1e-5), np.float32((max(state.width, state.space) + 1) ** 2)
+    disc, smooth = np.float32(0.501 * state.diameter**2), np.float32(-state.corner_cosine - 1e-5)
     for j in range((state.used + 31) & -32):
         dx, dy = lanes[MID_X, j] - x, lanes[MID_Y, j] - y
         opposed = -(ux * lanes[ALONG_X, j] + uy * lanes[ALONG_Y, j])
@@ -168,7 +185,9 @@ def _find_near(lanes: NDArray[np.float32], near: NDArray[np.uint8], states: Any,
         along = abs(dx * ux + dy * uy) - half - lanes[HALF, j] * abs(opposed)
         across = abs(dx * uy - dy * ux) - lanes[HALF, j] * abs(askew)
         along, across = along if along > zero else zero, across if across > zero else zero
-        near[j] = along * along + across * across < (reach if opposed > cosine else touch)
+        room = disc + disc * opposed + touch if opposed > smooth else touch  # the disc's own chord
+        needed = reach if opposed > cosine else touch
+        near[j] = along * along + across * across < (needed if needed > room else room)
 
 
 @tiny

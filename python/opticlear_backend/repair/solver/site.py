@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import klayout.db as db
 import numpy as np
 
 from ...drc.edge_pairs_compiled import pair_rule
 from ...drc.rule import GridRules
-from ...geometry.edges import Box, Floats
+from ...geometry.edges import Box, Floats, bounds
 from ...geometry.edges_compiled import index_by_start, rings, shared, successors
 from ...geometry.graft import graft
 from ...geometry.outline import OFF_X, OFF_Y, Outline, area_between
@@ -99,6 +100,13 @@ class Bench:
             zone[:, :2].mean(axis=0),
         )
 
+    def same_topology(self, loose: Floats) -> bool:
+        """Whether these edges join the same fixed ones as the outline does, and have its rings."""
+        (joins, rings_now), (old_joins, old_rings) = _topology(loose), _topology(self.site.loose)
+        if joins != old_joins or len(rings_now) != len(old_rings):
+            return False
+        return all(any(sign == own and box.touches(at) for own, at in rings_now) for sign, box in old_rings)
+
     def without_rings(self, loose: Floats, share: float) -> Floats:
         """Drop the islands and holes that have less than `share` of the least legal area."""
         rules = self.site.rules
@@ -151,7 +159,7 @@ class Bench:
         self.seed += 1
         state = np.zeros(1, STATE)
         for names, values in (
-            ("width space cosine", self.rule),
+            (" ".join(self.rule._fields), self.rule),
             ("min_area min_hole_area grid", (rules.min_area, rules.min_hole_area, rules.grid)),
             ("unit pitch perimeter fee", (self.unit, self.pitch, PERIMETER * self.unit, FEE * self.unit**2)),
             ("left bottom right top", site.zone),
@@ -180,3 +188,16 @@ class Bench:
         )
         load(chain, edges, np.arange(len(edges)) < len(loose), site.keep.edges)
         return chain
+
+
+def _topology(edges: Floats) -> tuple[set[tuple[float, ...]], list[tuple[bool, db.Box]]]:
+    """The two ends of each open chain; and for each ring, whether it is an island, and its box."""
+    following = successors(edges)
+    ring, areas = rings(edges, following)
+    joins, after = set(), following.tolist()
+    for first in np.setdiff1d(np.flatnonzero(ring < 0), following).tolist():
+        last = first
+        while after[last] >= 0:
+            last = after[last]
+        joins.add((*edges[first, :2].tolist(), *edges[last, 2:].tolist()))
+    return joins, [(area > 0, db.Box(*bounds(edges[ring == k, :2]))) for k, area in enumerate(areas.tolist())]

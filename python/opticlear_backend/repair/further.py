@@ -1,0 +1,234 @@
+"""Repair the rules that the solver does not hold everywhere: `GridRules.further`.
+
+Each comes down to the ordinary repair.
+
+- A rule between layers bars some ground. What reaches into it by less than the width rule is cut off, and
+  the ground becomes a keep-out. What reaches deeper is a placement error, and stays.
+- A rule with a condition or on a derived layer implies a plain rule. That is repaired on the derived layer,
+  and only where the rule itself is broken.
+
+One cure can break another rule, so they take turns. A place that stays broken is held to all its rules at
+once, and then with a margin.
+"""
+
+import logging
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import klayout.db as db
+
+from .. import drc
+from ..drc import GridRules, Rule
+from ..drc.barrier import Barrier
+from ..drc.check import check_further
+from ..drc.kinds import Grid, Space, Width
+from ..drc.kinds.pairs import EdgeRule
+from ..drc.layer import Layer
+from ..drc.markers import markers_on
+from ..drc.rule import Found
+from ..geometry.edges import area_of
+from ..geometry.regions import clean_outline, same_polygons, snapped
+from ..geometry.spatial import enlarged
+from ..limits import Limits
+from ..options import Options, Symmetry
+from ..outcome import EngineFigures, Outcome
+from .effort import MAX_EFFORT, margin
+from .keepout import KeepOut
+from .view import View, views
+
+Legalize = Callable[[db.Region, GridRules, Options, Limits], Outcome]
+
+_ROUNDS = 6
+_log = logging.getLogger(__name__)
+
+
+def repair_further(
+    source: db.Region, rules: GridRules, options: Options, limits: Limits, legalize: Legalize
+) -> Outcome:
+    """Repair all rules of a merged source, with `legalize` for the plain ones."""
+    layer = Layer(source, True, limits.context, rules.nm)
+    rules, limits = _settled(layer, rules, limits)
+    between = [rule for rule in rules.further if rule.plain() is None and rule.layers]
+    before = {rule: found.count() for rule, found in check_further(layer, between).items()}
+    for shelter in (False, True):
+        outcome = _Turns(source, rules, limits, legalize, shelter).run(options)
+        after = check_further(Layer(outcome.region, True, limits.context, rules.nm), between)
+        # Work at a placement error can add to its markers. If it has, the place is sheltered instead.
+        if all(found.count() <= before.get(rule, 0) for rule, found in after.items() if rule.value):
+            break
+    return outcome
+
+
+def _settled(layer: Layer, rules: GridRules, limits: Limits) -> tuple[GridRules, Limits]:
+    """The rules, once those that need only a look at the whole layer have had it."""
+    settled = [rule.settled(layer) for rule in (*rules.checks, *rules.further)]
+    keep = sum((area for _, area in settled), limits.keep)
+    return GridRules.of((rule for rule, _ in settled), rules.nm), replace(limits, keep=keep)
+
+
+@dataclass(frozen=True)
+class _Breach:
+    """Where a view reaches into a barrier: by so little that it can be cut off, and deeper."""
+
+    view: View
+    barrier: Barrier
+    shallow: db.Region
+    deep: db.Region
+
+    def keep_out(self, rules: GridRules, shelter: bool, spare: int = 0) -> db.Region:
+        """A wall along the barrier, one unit inside it, so that an edge right on its border can move off."""
+        distance = self.barrier.distance
+        wall = self.barrier.within(distance + spare - 1, 1) - self.barrier.within(
+            min(0, distance - rules.width)
+        )
+        return self.view.confined(wall if shelter else wall - self.deep.sized(rules.distance))
+
+
+def _breaches(
+    layer: Layer, rules: GridRules, around: db.Region, limits: Limits, spare: int = 0
+) -> Iterator[_Breach]:
+    for rule in rules.further:
+        barrier = rule.barrier(layer, around)
+        for view in views(rule.on, layer, around.bbox()) if barrier else ():
+            assert barrier is not None
+            shallow = deep = db.Region()
+            if found := check_further(layer, [rule]).get(rule):
+                barred = barrier.within(barrier.distance + spare + (rules.grid > 1) * rules.grid, 2)
+                own = layer.derived(rule.on).merged
+                reported = found.polygons(1) if isinstance(found, db.EdgePairs) else found
+                pieces = (barred & own if barrier.material else barred - own).interacting(reported)
+                deep = pieces.overlapping(barrier.within(barrier.distance - rules.width + 1))
+                shallow = view.confined(pieces - deep)
+                shallow = shallow.not_interacting(limits.keep + limits.pins)
+                shallow = shallow if limits.within is None else shallow.inside(db.Region(limits.within))
+                shallow = shallow if limits.focus is None else shallow.interacting(area_of(limits.focus))
+            yield _Breach(view, barrier, shallow, deep)
+
+
+def walls(layer: Layer, rules: GridRules, around: db.Region) -> db.Region:
+    """The keep-out that stops a repair within `around` from breaking a rule between layers."""
+    breaches = _breaches(layer, rules, around, Limits())
+    return sum((breach.keep_out(rules, True) for breach in breaches), db.Region())
+
+
+def curable(layer: Layer, rules: GridRules, limits: Limits) -> list[db.Box]:
+    """The places that break a further rule, less the placement errors."""
+    places = []
+    for rule, found in check_further(layer, rules.further).items():
+        if rule.plain() is None and rule.layers:
+            around = found.extents(int(rule.value) + 2 * rules.distance).merged()
+            breaches = _breaches(layer, replace(rules, further=(rule,)), around, limits)
+            places += [piece.bbox() for breach in breaches for piece in breach.shallow.each()]
+        else:
+            places += [each.bbox() for each in found.each()]
+    return places
+
+
+class _Turns:
+    """The rounds in which the rules take turns."""
+
+    def __init__(
+        self, source: db.Region, rules: GridRules, limits: Limits, legalize: Legalize, shelter: bool
+    ) -> None:
+        self.region, self.rules, self.limits = source, rules, limits
+        self.legalize, self.shelter = legalize, shelter
+        self.local = [rule for rule in rules.further if rule.plain() is not None]
+        self.frame = source.bbox().enlarged(2 * margin(rules, MAX_EFFORT))
+        for rule in self.local:
+            self.frame += self.layer.derived(rule.on).merged.bbox().enlarged(12 * math.ceil(rule.value**0.5))
+        self.figures = EngineFigures()
+        self.symmetry: tuple[str, ...] | None = None
+
+    @property
+    def layer(self) -> Layer:
+        return Layer(self.region, True, self.limits.context, self.rules.nm)
+
+    def run(self, options: Options) -> Outcome:
+        plain, best = replace(self.rules, further=()), (math.inf, self.region)
+        later = replace(options, paper=False)
+        if options.symmetry is not Symmetry.NONE:
+            later = replace(later, symmetry=Symmetry.AUTO)
+        for turn in range(_ROUNDS):
+            start, held = self.region, self._cut_back(turn)
+            if plain.checks:
+                self.region = self._repaired(self.region, plain, later if turn else options, held)
+            broken = check_further(self.layer, self.local, thorough=True)
+            left = len(curable(self.layer, self.rules, self.limits)) + len(
+                drc.check_merged(self.region, plain)
+            )
+            _log.info("Turn %d of the further rules: %d places are left", turn + 1, left)
+            best = min(best, (left, self.region), key=lambda entry: entry[0])
+            if not left and not broken or turn == _ROUNDS - 1:
+                break
+            for on in dict.fromkeys(rule.on for rule in broken):
+                own = {rule: found for rule, found in broken.items() if rule.on == on}
+                for view in views(on, self.layer, self.frame):
+                    self._repair_view(view, own, later if turn or plain.checks else options, held, turn)
+            if turn > 1 and same_polygons(start, self.region):
+                break
+        return Outcome(self.region if left == best[0] else best[1], self.figures, self.symmetry or ())
+
+    def _cut_back(self, spare: int) -> Limits:
+        """Put the vertices on the grid and cut off what is barred. Returns the limits, with the walls."""
+        rules, limits = self.rules, self.limits
+        if rules.snap:
+            self.region = snapped(self.region, rules.grid, held=KeepOut(limits, with_pins=True).holds)
+        keep = limits.keep
+        for breach in _breaches(self.layer, rules, db.Region(self.frame), limits, spare):
+            keep = keep + breach.keep_out(rules, self.shelter, spare)
+            if not breach.shallow.is_empty():
+                before = breach.view.of(self.layer)
+                after = before - breach.shallow if breach.barrier.material else before + breach.shallow
+                after = snapped(clean_outline(after), rules.grid, but=before)
+                self.region = breach.view.carried(self.region, before, after, rules.grid)
+        # What a cut or a further rule has disturbed must be repaired too, wherever the focus lay.
+        focus = None if limits.focus is None else enlarged(limits.focus, margin(rules, 0))
+        return replace(limits, keep=keep, focus=focus)
+
+    def _repaired(self, region: db.Region, rules: GridRules, options: Options, limits: Limits) -> db.Region:
+        outcome = self.legalize(region, rules, options, limits)
+        if not same_polygons(outcome.region, region):
+            self.figures += outcome.engine
+            known = outcome.symmetry if self.symmetry is None else self.symmetry
+            self.symmetry = tuple(name for name in known if name in outcome.symmetry)
+        return outcome.region
+
+    def _repair_view(
+        self, view: View, broken: dict[Rule, Found], options: Options, limits: Limits, turn: int
+    ) -> None:
+        rules = self._plain_rules(view, list(broken), turn)
+        focus = markers_on(broken.values(), rules)
+        focus = enlarged(focus[KeepOut(limits).wanted(focus)], 1 + turn * rules.distance // 2)
+        if len(focus):
+            limits = replace(limits, keep=limits.keep + view.fixed(self.frame), focus=focus)
+            before = view.of(self.layer)
+            after = self._repaired(before, rules, options, limits)
+            self.region = view.carried(self.region, before, after, self.rules.grid)
+
+    def _plain_rules(self, view: View, broken: list[Rule], turn: int) -> GridRules:
+        """The rules that cure the broken ones, and for the other kinds those that the view has anyway."""
+        standing = [
+            plain
+            for rule in self.local
+            if (plain := rule.plain()) and replace(plain, on=view.expression) == rule
+        ]
+        for rule in self.rules.checks:
+            if isinstance(rule, Width | Space):
+                side = Width if isinstance(rule, Width) != view.opposed else Space
+                standing.append(side(rule.value, angle=rule.angle))
+            elif view.free is None:
+                standing.append(rule)
+        cures = [rule.cure(turn, self.rules.grid) for rule in broken]
+        known = [*cures, *(standing if turn else ())]
+        chosen = [_strictest([rule for rule in known if type(rule) is type(cure)]) for cure in cures]
+        grid = [Grid(self.rules.grid)] if self.rules.grid > 1 else []
+        return replace(GridRules.of([*chosen, *standing, *grid], self.rules.nm), further=())
+
+
+def _strictest(alike: list[Rule]) -> Rule:
+    """The plain rule that implies all these, which are of one kind."""
+    rule = max(alike, key=lambda each: each.value)
+    if isinstance(rule, EdgeRule):
+        return replace(rule, angle=max(each.angle for each in alike if isinstance(each, EdgeRule)))
+    return rule
