@@ -1,6 +1,7 @@
 """Legalize one layer of a cell and all below it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 
 import klayout.db as db
@@ -31,6 +32,7 @@ from .tree import Tree
 _ROUNDS = 4  # of scenes: a repair can bring a polygon near one that its scene did not have
 _NO_LIMITS = Limits()
 
+Revision = tuple[list[Drawing], list[tuple[Outcome, int]]]  # what placements draw; outcomes and their copies
 _Result = tuple[list[Drawing], list[tuple[Outcome, int]], Difference]
 
 
@@ -63,6 +65,7 @@ def legalize_cell(
     *,
     skip: Sequence[str] = (),
     progress: Progress = silent,
+    revise: Callable[[Tree], Revision] | None = None,
 ) -> ChipOutcome:
     """Put the legalized `layer` on `output_layer`, which may be the same, and keep it hierarchical.
 
@@ -71,6 +74,7 @@ def legalize_cell(
     Args:
         limits: In the coordinates of `cell`.
         skip: Patterns of the names of cells whose shapes must stay as they are.
+        revise: Gives the result, in place of one repair of the whole.
     """
     if output_layer != layer:
         clear(cell, output_layer)
@@ -78,16 +82,11 @@ def legalize_cell(
     source = Spread(tree.stamps(tree.contents()))
     checker = Checker(rules, limits.within, rough=True, layers=limits.context)
     before = checker.verdict(tree, source)
-    whole = options.paper or options.symmetry not in (Symmetry.AUTO, Symmetry.NONE)
-    with dispatching(options):
-        if whole or (len(tree.placements) == 1 and not before.skipped):
-            contents, outcomes, changes = _flat(tree, source, before, rules, options, limits, progress)
-        elif before.raw:
-            contents, outcomes, changes = _hierarchical(
-                tree, source, before, checker, options, limits, progress
-            )
-        else:
-            contents, outcomes, changes = tree.contents(), [], Difference(rules.nm)
+    if revise is None:
+        contents, outcomes, changes = _repaired(tree, source, checker, before, options, limits, progress)
+    else:
+        contents, outcomes = revise(tree)
+        changes = difference(list(source.stamps), tree.stamps(contents), checker.survey, rules)
     engine = EngineFigures(
         sum(outcome.engine.residual_nm2 * copies for outcome, copies in outcomes),
         sum(outcome.engine.repaired_nm2 * copies for outcome, copies in outcomes),
@@ -101,6 +100,40 @@ def legalize_cell(
         changed_cells=tree.changed(contents) if len(changes) else (),
         cells=rewrite(tree, contents, output_layer),
     )
+
+
+def repair_again(
+    tree: Tree,
+    contents: list[Drawing],
+    rules: GridRules,
+    options: Options,
+    limits: Limits,
+    progress: Progress,
+) -> Revision:
+    """Repair what the placements draw now, as if it were the source."""
+    tree = copy(tree)
+    tree.contents = contents.copy  # type: ignore[method-assign]
+    source = Spread(tree.stamps(contents))
+    checker = Checker(rules, limits.within, rough=True, layers=limits.context)
+    return _repaired(tree, source, checker, checker.verdict(tree, source), options, limits, progress)[:2]
+
+
+def _repaired(
+    tree: Tree,
+    source: Spread,
+    checker: Checker,
+    before: Verdict,
+    options: Options,
+    limits: Limits,
+    progress: Progress,
+) -> _Result:
+    whole = options.paper or options.symmetry not in (Symmetry.AUTO, Symmetry.NONE)
+    with dispatching(options):
+        if whole or (len(tree.placements) == 1 and not before.skipped):
+            return _flat(tree, source, before, checker.rules, options, limits, progress)
+        if before.raw:
+            return _hierarchical(tree, source, before, checker, options, limits, progress)
+    return tree.contents(), [], Difference(checker.rules.nm)
 
 
 def write_flat(cell: db.Cell, layer: int, region: db.Region) -> None:

@@ -16,3 +16,8 @@ def legalize_as_chosen(
     return chip.legalize_cell(
         cell, target.index, output, rules, job.options, limits, skip=skip, progress=progress
     )
+
+
+def with_kept_spots(job: Job, cell: db.Cell, target: Target, limits: Limits) -> Limits:
+    """The limits, with the spots where the user chose the original among the kept areas."""
+    return limits

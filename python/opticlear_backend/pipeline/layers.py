@@ -11,7 +11,7 @@ from ..geometry.regions import clean_outline
 from ..io.layouts import drawn_region, pin_labels
 from ..limits import Limits
 from ..progress import Progress
-from .choices import legalize_as_chosen
+from .choices import legalize_as_chosen, with_kept_spots
 from .job import Job
 from .results import LayerRun, Repair
 from .selection import Target
@@ -71,7 +71,8 @@ def judge(job: Job, cell: db.Cell, target: Target, repair: Repair | None, limits
     verdict = chip.check_cell(
         cell, index, target.grid_rules, within=limits.within, skip=job.skip_cells, layers=limits.context
     )
+    held = with_kept_spots(job, cell, target, limits) if repair else None
     findings = Findings(
-        verdict, target.grid_rules, limits if repair else None, repair.difference if repair else None
+        verdict, target.grid_rules, held, repair.difference if repair else None, job.options.keep_topology
     )
     return LayerRun(target.name, target.layer, target.rules, findings, repair)

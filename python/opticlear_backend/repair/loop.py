@@ -54,7 +54,7 @@ def repair(
     if not options.paper:
         if not options.keep_topology:
             state.cure("Slivers", close_slivers, keepout)
-        # Under a narrow angle limit the solver would tilt a lane into a zigzag, which passes and helps nobody.
+        # Under a narrow angle limit the solver would tilt a lane into a zigzag, which helps nobody.
         tilts = any(0 < angle < _PARALLEL for angle in (rules.width_angle, rules.space_angle))
         state.cure("Edge bias", partial(bias, slight=tilts), keepout)
         state.cure(

@@ -5,7 +5,17 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ..pipeline.results import LayerRun, Run
-from ..pipeline.verdict import KEPT_AREA, PIN, REGION, SKIPPED_CELL, Counts, Finding
+from ..pipeline.verdict import (
+    KEPT_AREA,
+    OTHER_LAYER,
+    PIN,
+    PLACEMENT,
+    REGION,
+    SKIPPED_CELL,
+    TOPOLOGY,
+    Counts,
+    Finding,
+)
 from .wording import (
     describe_cause,
     describe_counts,
@@ -23,6 +33,9 @@ _REMEDIES = {
     PIN: "A pin holds the waveguide's position and width. Redraw it there, or give --pin-layer none.",
     KEPT_AREA: "Nothing may change under a --keep-layer. Shrink the kept area there.",
     REGION: "Nothing may change outside --region. Give a larger one.",
+    PLACEMENT: "Curing a placement error would move an edge by the width rule or more. Move the shapes.",
+    OTHER_LAYER: "A repair may not break a rule between layers. Make room on the other layer.",
+    TOPOLOGY: "There is no room to widen or part every feature. Leave out --keep-topology, or redraw it.",
     SKIPPED_CELL: "Cells that match --skip-cell are left as they are.",
 }
 

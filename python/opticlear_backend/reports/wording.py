@@ -4,7 +4,17 @@ import klayout.db as db
 
 from ..geometry.layers import layer_label
 from ..pipeline.results import LayerRun, Run
-from ..pipeline.verdict import KEPT_AREA, PIN, REGION, SKIPPED_CELL, Counts, Finding
+from ..pipeline.verdict import (
+    KEPT_AREA,
+    OTHER_LAYER,
+    PIN,
+    PLACEMENT,
+    REGION,
+    SKIPPED_CELL,
+    TOPOLOGY,
+    Counts,
+    Finding,
+)
 from ..rules import Rules, each_rule
 
 _DRASTIC_IOU = 0.8
@@ -12,6 +22,9 @@ _REASONS = {
     PIN: "held by a pin",
     KEPT_AREA: "held by a kept area",
     REGION: "at the edge of the region",
+    PLACEMENT: "a placement error",
+    OTHER_LAYER: "held by a rule to another layer",
+    TOPOLOGY: "no room to keep the topology",
 }
 
 
