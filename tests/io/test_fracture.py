@@ -90,3 +90,10 @@ def test_the_file_holds_the_same_outline_where_klayouts_own_cuts_bend_it(name, t
         save_layout(layout, tmp_path / name)
         found.append(outline(read(tmp_path / name)) == outline(whole))
     assert found == [False, True]
+
+
+def test_a_beam_with_round_holes_is_cut_into_few_pieces():
+    holes = [db.Polygon.ellipse(db.Box(400 * k + 80, 100, 400 * k + 320, 400), 500) for k in range(22)]
+    beam = (db.Region(db.Box(0, 0, 8800, 500)) - db.Region(holes)).merged()
+    pieces = writable(beam)
+    assert len(pieces) <= 9 and (db.Region(pieces) ^ beam).is_empty()

@@ -6,7 +6,7 @@ from one vertex to another, so the pieces merge back to exactly the same edges.
 
     +-----------+       The polygon is triangulated, and the triangles are glued together again, across the
     | \         |       longest diagonals first. A diagonal stays as a cut if gluing would close a loop
-    |   +---+   |       around a hole, or make a piece too large. So cuts are short, and lie at necks.
+    |   +---+   |       around a hole, and more cuts part what is too large. So cuts are short, and at necks.
     |   +---+   |
     +-----------+       Triangle t has the sides 3t, 3t + 1 and 3t + 2.
 """
@@ -22,6 +22,9 @@ from .triangles import triangulate
 
 MAX_VERTICES = 4000
 """GDS allows 8190, but a record of over 4094 is too long for readers that take its length as signed."""
+
+_Cut = tuple[int, int, int]  # the rank of a diagonal, its side, and the triangles that it parts from the rest
+_NO_CUT = -1, -1, 0
 
 
 def writable(region: db.Region, max_vertices: int = MAX_VERTICES) -> list[db.Polygon]:
@@ -61,9 +64,8 @@ def _diagonals(
 
 def _glue(diagonals: list[list[int]], sides: int, max_vertices: int) -> list[int]:
     """For each side, the side that it is glued to, or -1."""
-    partner = [-1] * sides
+    partner, ranks = [-1] * sides, [0] * sides
     parent = list(range(sides // 3))
-    triangles = [1] * len(parent)
 
     def piece_of(triangle: int) -> int:
         while parent[triangle] != triangle:
@@ -71,16 +73,39 @@ def _glue(diagonals: list[list[int]], sides: int, max_vertices: int) -> list[int
             triangle = parent[triangle]
         return triangle
 
-    # The first round leaves room, so that the second can attach the scraps between full pieces.
-    for most in (max_vertices * 7 // 8, max_vertices):
-        for a, b in diagonals:
-            one, other = piece_of(a // 3), piece_of(b // 3)
-            if one != other and triangles[one] + triangles[other] + 2 <= most:
-                parent[other] = one
-                triangles[one] += triangles[other]
-                partner[a], partner[b] = b, a
-        diagonals = [diagonal for diagonal in diagonals if partner[diagonal[0]] < 0]
+    for rank, (a, b) in enumerate(diagonals):
+        one, other = piece_of(a // 3), piece_of(b // 3)
+        if one != other:
+            parent[other] = one
+            partner[a], partner[b] = b, a
+            ranks[a] = ranks[b] = rank
+    if len(parent) + 2 > max_vertices:
+        _part(partner, ranks, [k for k, root in enumerate(parent) if k == root], max_vertices - 2)
     return partner
+
+
+def _part(partner: list[int], ranks: list[int], roots: list[int], most: int) -> None:
+    """Cut trees of triangles into pieces of at most `most`, each at the best cut that leaves no scrap."""
+    walk = [(root, -1) for root in roots]  # each triangle after its parent, with its side towards that
+    for triangle, entry in walk:
+        sides = range(3 * triangle, 3 * triangle + 3)
+        walk += [
+            (partner[side] // 3, partner[side]) for side in sides if side != entry and partner[side] >= 0
+        ]
+    branches: dict[int, list[tuple[int, int, _Cut]]] = {}  # of each triangle: size, side and best cut
+
+    def branch(size: int, side: int, inner: _Cut = _NO_CUT) -> tuple[int, int, _Cut]:
+        return size, side, max(inner, (ranks[side], side, size)) if 4 * size >= most else _NO_CUT
+
+    for triangle, entry in reversed(walk):
+        own = sorted(branches.pop(triangle, []))
+        while (total := 1 + sum(each[0] for each in own)) > most:
+            size, side, (_, cut, taken) = own.pop()
+            partner[partner[cut]] = partner[cut] = -1
+            own = sorted([*own, branch(size - taken, side)]) if taken < size else own
+        if entry >= 0:
+            inner = max((each[2] for each in own), default=_NO_CUT)
+            branches.setdefault(partner[entry] // 3, []).append(branch(total, entry, inner))
 
 
 def _rings(partner: list[int]) -> list[list[int]]:

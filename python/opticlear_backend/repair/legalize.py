@@ -12,7 +12,6 @@ from ..drc.markers import markers_on, violation_boxes
 from ..drc.rule import Found, GridRules
 from ..geometry.edges import Boxes, edges_of, region_of
 from ..geometry.regions import clean_outline
-from ..geometry.topology import events
 from ..limits import Limits
 from ..options import Options, Symmetry
 from ..outcome import EngineFigures, Outcome
@@ -45,6 +44,8 @@ def _keeping_topology(
     source: db.Region, rules: GridRules, options: Options, limits: Limits, legalize: Callable[..., Outcome]
 ) -> Outcome:
     """The solver keeps the topology by itself. Where a cut or a rounding has not, the source is kept."""
+    from ..geometry.topology import events
+
     for turn in range(_TOPOLOGY_TURNS):
         outcome = legalize(source, rules, options, limits)
         found = events(source, outcome.region)
