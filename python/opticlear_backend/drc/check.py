@@ -22,7 +22,7 @@ def check_merged(merged: db.Region, rules: GridRules) -> list[Violation]:
 
 
 def check(
-    region: db.Region, rules: GridRules, everywhere: bool = False, rough: bool = False
+    region: db.Region | Layer, rules: GridRules, everywhere: bool = False, rough: bool = False
 ) -> list[Violation]:
     """KLayout's raw reports on the merged layer or, if there are none, those of any other way to check it.
 
@@ -35,7 +35,7 @@ def check(
             some of the reports needs this.
         rough: Where many reports would be slow to count, list the suspects, which are some more.
     """
-    layer = Layer(region, nm=rules.nm)
+    layer = region if isinstance(region, Layer) else Layer(region, nm=rules.nm)
     found = [each for rule in rules.checks for each in violations_of(rule, rule.reports(layer, rough))]
     for rule in rules.checks if everywhere or not found else ():
         for pairs in rule.other_reports(layer):

@@ -35,7 +35,15 @@ def repair_layer(
     if goal is None:
         outcome = legalize_as_chosen(job, cell, target, index, limits, progress)
         before = Findings(outcome.before, rules)
-        return Repair(output, before, outcome.difference, outcome.engine, outcome.symmetry, outcome.cells)
+        return Repair(
+            output,
+            before,
+            outcome.difference,
+            outcome.engine,
+            outcome.symmetry,
+            outcome.cells,
+            changed_cells=outcome.changed_cells,
+        )
 
     from ..optics.run import legalize_with_light
 
@@ -49,7 +57,15 @@ def repair_layer(
     )
     chip.write_flat(cell, index, steered.region)
     difference = Difference.between(drawn, steered.region, rules)
-    return Repair(output, before, difference, steered.engine, steered.symmetry, optics=report)
+    return Repair(
+        output,
+        before,
+        difference,
+        steered.engine,
+        steered.symmetry,
+        optics=report,
+        changed_cells=(cell.name,) if len(difference) else (),
+    )
 
 
 def _labelled(goal: "Goal", job: Job, cell: db.Cell) -> "Goal":
