@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from opticlear_backend import bounds
 from opticlear_backend.errors import InputError
-from opticlear_backend.io.arrays import checked, read_array
+from opticlear_backend.io.arrays import read_array
+from opticlear_backend.io.planes import plane_of
 from PIL import Image
 
 VALUES = np.array([[0, 0.2, 1, 0.4], [0.6, 1, 0, 0], [1, 0.8, 0.2, 0]])
@@ -197,7 +198,7 @@ def test_the_limits_on_text(load, monkeypatch):
 )
 def test_what_is_no_array_in_memory_is_refused(array):
     with pytest.raises(InputError):
-        checked(array)
+        plane_of(array)
 
 
 @given(

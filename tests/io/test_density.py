@@ -91,7 +91,10 @@ def test_vertices_lie_on_the_manufacturing_grid():
 @pytest.mark.parametrize(
     ("values", "settings", "message"),
     [
-        (CORNER * 11 + 1, {}, "from 1 to 12, not from 0 to 1.*--threshold, such as 6.5"),
+        (np.vstack([*[CORNER] * 9, [0, 255, 0]]), {}, "from 0 to 255, but all except 1 .*--threshold"),
+        (CORNER, {"pitch": None}, "no scale.*--pitch"),
+        (CORNER[0], {}, "one row of 3 values.*--tooth-length"),
+        (CORNER, {"tooth_length": 500}, "not one row"),
         (CORNER / 255, {}, "no material.*0.00392"),
         (CORNER, {"pitch": 0.01}, "nm, not µm"),
         (CORNER, {"pitch": 1e12}, "too large"),

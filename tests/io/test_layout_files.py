@@ -184,7 +184,9 @@ def test_cells_that_hold_each_other_are_refused(tmp_path):
 
 def test_errors_list_the_choices():
     layout = rich_layout()
-    with pytest.raises(InputError, match="2 top cells.*--cell: Größe 1, empty"):
+    assert select_cell(layout, None).name == "Größe 1"
+    layout.create_cell("second").shapes(layout.layer(1, 0)).insert(db.Box(100))
+    with pytest.raises(InputError, match="2 top cells.*--cell: Größe 1, second"):
         select_cell(layout, None)
     with pytest.raises(InputError, match="no cell 'A B'.*--cell: a b, Größe 1"):
         select_cell(layout, "A B")

@@ -59,11 +59,14 @@ def _without_slivers(drawn: db.Region) -> db.Region:
     if suspects.is_empty():
         return shapes
     solid = plain_copy(shapes.with_area(0, 1, True))
-    for polygon in suspects.each():
-        # The lobes of a bow tie cancel in its signed area.
-        if db.EdgeProcessor().simple_merge_p2p([polygon], False, False):
-            solid.insert(polygon)
+    for polygon in filter(has_area, suspects.each()):
+        solid.insert(polygon)
     return solid
+
+
+def has_area(polygon: db.Polygon) -> bool:
+    """Whether a polygon covers anything. The lobes of a bow tie cancel in its signed area."""
+    return bool(polygon.area2() or db.EdgeProcessor().simple_merge_p2p([polygon], False, False))
 
 
 class Index(db.Shapes):

@@ -1,182 +1,123 @@
-"""Read a two-dimensional array from text, .npy, .npz or .png. Nothing is ever unpickled."""
+"""Read the values in a file of text, an image or a file of arrays. Nothing is ever unpickled."""
 
-import math
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from .. import bounds
 from ..errors import InputError
 from .atomic import PathLike
-from .sources import describe, opened, read_text
+from .containers import HDF5, read_hdf5, read_json, read_matlab, read_npy, read_npz
+from .planes import Plane, Values, check_form, even_step, plane_of, wrong_shape
+from .sources import ARRAY_SUFFIXES, TEXT_SUFFIXES, decoding, describe, opened, read_text
 from .tables import parse_table
 
-Values = NDArray[np.float64]
-
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 _NPY, _NPZ, _PNG = b"\x93NUMPY", b"PK", b"\x89PNG"
+_MATLAB_HEADER = 512  # bytes before the HDF5 of v7.3
+_OPAQUE = 230  # of 255: what lies behind then cannot turn black or white into the other
 
 
 def is_array_file(path: PathLike) -> bool:
-    return Path(path).suffix.lower() in (*_TEXT_SUFFIXES, ".npy", ".npz", ".png")
-
-
-def is_image(path: PathLike) -> bool:
-    with opened(path) as file:
-        return file.read(len(_PNG)) == _PNG
+    return Path(path).suffix.lower() in ARRAY_SUFFIXES
 
 
 def read_array(path: PathLike, key: str | None = None) -> Values:
-    """The finite values in a file, in its own order of axes. An image gives 0 for black and 1 for white.
+    """The values of `read_plane`, which must not be a single row."""
+    values = read_plane(path, key).values
+    with naming(path):
+        if min(values.shape) < 2:
+            raise wrong_shape(values.shape)
+    return values
+
+
+def read_plane(path: PathLike, key: str | None = None) -> Plane:
+    """The values in a file, in its own order of axes. An image gives 0 for black and 1 for white.
 
     Args:
         path: The file.
-        key: Which array of an .npz file, if it holds several that could be meant.
+        key: Which array, if the file holds several that could be meant.
     """
-    is_text = Path(path).suffix.lower() in _TEXT_SUFFIXES
-    with opened(path) as file:
-        start = file.read(16)
+    suffix = Path(path).suffix.lower()
+    is_text = suffix in TEXT_SUFFIXES
+    with opened(path) as file, naming(path):
+        start = file.read(_MATLAB_HEADER + len(HDF5))
         file.seek(0)
-        with _naming(path):
-            if start.startswith(_NPZ) and not is_text:
-                return checked(_read_npz(file, key))
-            if key is not None:
-                raise InputError("Only an .npz file has named arrays. Leave out --array-key.")
-            if start.startswith((_NPY, _PNG)):
-                return checked(_read_npy(file) if start.startswith(_NPY) else _read_png(file))
-            if not is_text:
-                cause = "it is a pickle, which could run code" if start[:1] == b"\x80" else describe(start)
-                raise InputError(
-                    f"It is no array: {cause}. Save the array with numpy.save, or as CSV or PNG."
-                )
+        if start.startswith(_NPZ) and not is_text:
+            return read_npz(file, key)
+        if HDF5 in (start[: len(HDF5)], start[_MATLAB_HEADER:]):
+            return read_hdf5(file, key)
+        if start.startswith(b"MATLAB") and not is_text or suffix == ".mat" and 0 in start[:4]:
+            return read_matlab(file, key)
+        if key is not None and suffix != ".json":
+            raise InputError(
+                "Only .npz, MATLAB, HDF5 and JSON files name their arrays. Leave out --array-key."
+            )
+        if start.startswith(_NPY):
+            return plane_of(read_npy(file))
+        if start.startswith(_PNG):
+            return _read_png(file)
+        if not is_text and suffix not in (".json", ".mat"):  # MATLAB's save -ascii writes a table
+            cause = "it is a pickle, which could run code" if start[:1] == b"\x80" else describe(start)
+            raise InputError(f"It is no array: {cause}. Save the array with numpy.save, or as CSV or PNG.")
     text = read_text(path, bounds.MAX_TEXT_ARRAY_BYTES, "Save the array as .npy.")
-    with _naming(path):
-        return checked(parse_table(text))
-
-
-def checked(array: ArrayLike) -> Values:
-    """Any array of finite real numbers that has two axes, apart from axes of length 1."""
-    try:
-        values = np.asanyarray(array)
-    except (ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"It is not an array of numbers ({error}). Give a 2D NumPy array.") from error
-    _check_form(values.shape, values.dtype)
-    values = values.reshape(_plane(values.shape))
-    faulty = np.ma.getmaskarray(values) | ~np.isfinite(np.ma.getdata(values))
-    if values.dtype.kind == "c":
-        faulty |= np.ma.getdata(values).imag != 0
-    if faulty.any():
-        first, second = np.unravel_index(faulty.argmax(), faulty.shape)
-        raise InputError(
-            f"The value at [{first}, {second}] is {values[first, second]}. Give a finite real number."
-        )
-    return np.asarray(values.real, np.float64)
-
-
-def _plane(shape: Sequence[int]) -> tuple[int, ...]:
-    return tuple(shape if len(shape) <= 2 else (length for length in shape if length != 1))
-
-
-def _check_form(shape: Sequence[int], dtype: np.dtype[Any]) -> None:
-    if dtype.kind not in "biufc":
-        what = (
-            "Python objects, and unpickling them could run code" if dtype.hasobject else f"the type {dtype}"
-        )
-        raise InputError(f"The array holds {what}. Save plain numbers, such as array.astype(float).")
-    if len(_plane(shape)) != 2 or min(_plane(shape)) < 2:
-        raise InputError(
-            f"The array has the shape {tuple(shape)}. Give two axes of at least 2 values each: "
-            "reshape a flat list, or take one slice of a volume."
-        )
-    if math.prod(shape) > bounds.MAX_ARRAY_CELLS:
-        raise InputError(
-            f"The array has the shape {tuple(shape)}, and the limit is {bounds.MAX_ARRAY_CELLS:,} values. "
-            "Use a coarser pitch, or convert it in parts."
-        )
+    with naming(path):
+        return read_json(text, key) if suffix == ".json" else _read_table(text)
 
 
 @contextmanager
-def _naming(path: PathLike) -> Iterator[None]:
+def naming(path: PathLike) -> Iterator[None]:
     try:
         yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
 
-@contextmanager
-def _decoding(kind: str) -> Iterator[None]:
-    """Decoders raise a dozen kinds of exception on damaged data, and document few."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        raise InputError(f"It is a damaged {kind} file ({str(error)[:100]}). Save it again.") from error
+def _read_table(text: str) -> Plane:
+    plane = plane_of(*parse_table(text))
+    if plane.steps is None and min(plane.values.shape) > 1:
+        for name, lines in (("row", plane.values), ("column", plane.values.T)):
+            if lines.shape[1] > 6 and even_step(lines[0, 1:]) and not even_step(lines[1, 1:]):
+                raise InputError(
+                    f"The first {name} goes {lines[0, 1]:g}, {lines[0, 2]:g}, {lines[0, 3]:g}, ..., like "
+                    "coordinates and not like data. Save the values alone, or rows of x, y and value."
+                )
+    return plane
 
 
-def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
-    is_first = np.lib.format.read_magic(file) == (1, 0)
-    shape, _, dtype = (
-        np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0
-    )(file)
-    return shape, dtype
-
-
-def _read_npy(file: IO[bytes]) -> NDArray[Any]:
-    with _decoding(".npy"):
-        _check_form(*_npy_header(file))
-        file.seek(0)
-        return np.lib.format.read_array(file, allow_pickle=False)
-
-
-def _read_npz(file: IO[bytes], key: str | None) -> NDArray[Any]:
-    import zipfile
-
-    with _decoding(".npz"), zipfile.ZipFile(file) as archive:
-        shapes = {}
-        for name in archive.namelist():
-            if name.endswith(".npy"):
-                with archive.open(name) as member:
-                    shapes[name.removesuffix(".npy")] = _npy_header(member)[0]
-        if not shapes:
-            raise InputError("The archive holds no arrays. Save it with numpy.savez.")
-        planes = [name for name, shape in shapes.items() if len(_plane(shape)) == 2] or list(shapes)
-        if key is None and len(planes) == 1:
-            key = planes[0]
-        if key not in shapes:
-            cause = "It holds several arrays" if key is None else f"It has no array {key!r}"
-            choices = ", ".join(f"{name!r} {shape}" for name, shape in shapes.items())
-            raise InputError(f"{cause}. Choose one with --array-key: {choices}.")
-        with archive.open(f"{key}.npy") as member:
-            return _read_npy(member)
-
-
-def _read_png(file: IO[bytes]) -> Values:
+def _read_png(file: IO[bytes]) -> Plane:
     from PIL.PngImagePlugin import PngImageFile
 
-    with _decoding("PNG"):
+    with decoding("PNG"):
         image = PngImageFile(file)
-        _check_form((image.height, image.width), np.dtype(np.uint8))
+        check_form((image.height, image.width), np.dtype(np.uint8))
         image.verify()  # loading alone skips the checksums of the pixel data
         file.seek(0)
         image = PngImageFile(file)
         if image.mode.startswith("I"):
-            return np.asarray(image) / 65535
+            return _picture(np.asarray(image) / 65535)
         pixels = np.asarray(image.convert("RGBA"))
+    red, green, blue, alpha = np.moveaxis(pixels, 2, 0)
+    is_even = alpha.min() == alpha.max() > 0
+    if not is_even and alpha.any() and not np.ptp(pixels[alpha > 0][:, :3], axis=0).any():
+        return _picture(alpha / 255).noting(
+            "The image has one colour, so its opacity was read as the density."
+        )
+    spread = np.maximum(np.maximum(red, green), blue) - np.minimum(np.minimum(red, green), blue)
     for faulty, what, remedy in (
-        (pixels[..., 3] != 255, "transparent, so its density is unknown", "without transparency"),
-        (np.ptp(pixels[..., :3], axis=2) > 2, "coloured, and a colour map hides the density", "in gray"),
+        ((alpha < _OPAQUE) & ~is_even, "transparent, so its density is unknown", "without transparency"),
+        (spread > 2, "coloured, and a colour map hides the density", "in gray"),
     ):
         if faulty.any():
             row, column = np.unravel_index(faulty.argmax(), faulty.shape)
             raise InputError(
                 f"The pixel in row {row + 1}, column {column + 1} is {what}. Save the image {remedy}."
             )
-    return pixels[..., 1] / 255
+    plane = _picture(green / 255)
+    return plane if alpha.min() == 255 else plane.noting("The image's transparency was ignored.")
+
+
+def _picture(values: Values) -> Plane:
+    return Plane(values.reshape(-1, 1)) if 1 in values.shape else Plane(values, is_image=True)

@@ -3,6 +3,9 @@
 No step depends on where a ring starts or which way it runs, so a symmetric array gives a symmetric outline.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import klayout.db as db
 import numpy as np
 from numpy.typing import NDArray
@@ -18,15 +21,33 @@ _MAX_PASSES = 60
 _DIGITS = 6  # decimals that count when mirror images must compare equal
 
 
-def pixel_region(solid: NDArray[np.bool_], pitch: float, margin: float, grid: int) -> db.Region:
-    """The squares of the true values. Those at the array's edge reach `margin` further."""
-    borders = []
-    for count in solid.shape:
-        places = np.arange(count + 1.0) * pitch
-        places[[0, -1]] += -margin, margin
-        borders.append(_snapped(places, places > count * pitch / 2, grid))
+@dataclass(frozen=True)
+class Axis:
+    """Where the cells lie along one axis.
+
+    Attributes:
+        margin: How much further the cells at both ends reach.
+        wraps: The last cell is the first one's neighbour.
+    """
+
+    count: int
+    pitch: float
+    margin: float = 0
+    wraps: bool = False
+
+    @property
+    def length(self) -> float:
+        return self.count * self.pitch
+
+    def borders(self, grid: int) -> NDArray[np.int64]:
+        places = np.arange(self.count + 1.0) * self.pitch
+        places[[0, -1]] += -self.margin, self.margin
+        return _snapped(places, places > self.length / 2, grid)
+
+
+def pixel_region(solid: NDArray[np.bool_], xs: NDArray[np.int64], ys: NDArray[np.int64]) -> db.Region:
+    """The squares of the true values, between the borders `xs` and `ys`."""
     columns, rows = np.nonzero(np.diff(solid, axis=1, prepend=False, append=False))
-    xs, ys = borders
     runs = np.column_stack([xs[columns[::2]], ys[rows[::2]], xs[columns[::2] + 1], ys[rows[1::2]]])
     region = db.Region()
     for run in runs.tolist():
@@ -34,14 +55,19 @@ def pixel_region(solid: NDArray[np.bool_], pitch: float, margin: float, grid: in
     return clean_outline(region)
 
 
-def smooth_region(level: Floats, pitch: float, margin: float, grid: int) -> db.Region:
-    """Where `level`, interpolated between the squares' centres, is positive, to `margin` past the edge."""
+def smooth_region(level: Floats, axes: Sequence[Axis], grid: int) -> db.Region:
+    """Where `level`, interpolated between the squares' centres, is positive."""
     from contourpy import FillType, contour_generator
 
     xs, ys = (
-        np.r_[-margin, (np.arange(count) + 0.5) * pitch, count * pitch + margin] for count in level.shape
+        np.r_[-axis.margin, (np.arange(axis.count) + 0.5) * axis.pitch, axis.length + axis.margin]
+        for axis in axes
     )
-    tracer = contour_generator(xs, ys, np.pad(level.T, 1, "edge"), fill_type=FillType.ChunkCombinedOffset)
+    padded = np.pad(level, 1, "edge")
+    for lines, axis in zip((padded, padded.T), axes, strict=True):
+        if axis.wraps:  # both sides of the seam get the same values, and so the same crossings
+            lines[[0, -1]] = lines[0] / 2 + lines[-1] / 2
+    tracer = contour_generator(xs, ys, padded.T, fill_type=FillType.ChunkCombinedOffset)
     (traced,), (offsets,) = tracer.filled(0, np.inf)  # type: ignore[misc]
     if traced is None or offsets is None:
         return db.Region()
@@ -49,13 +75,16 @@ def smooth_region(level: Floats, pitch: float, margin: float, grid: int) -> db.R
     ring = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
     repeats = np.r_[False, (np.abs(np.diff(points, axis=0)).max(axis=1) < 10**-_DIGITS)]
     repeats[offsets[:-1]] = True  # a ring ends with its first point
-    points, ring = _simplified(points[~repeats], ring[~repeats], _TOLERANCE * grid)
+    size = np.array([axis.length for axis in axes])
+    on_seam = (np.round(np.abs(points - size / 2) - size / 2, _DIGITS) == 0) & [axis.wraps for axis in axes]
+    leeway = np.where(on_seam.any(axis=1), 0, _TOLERANCE * grid)
+    points, ring = _simplified(points[~repeats], ring[~repeats], leeway[~repeats])
     if not len(points):
         return db.Region()
 
     # Ties round towards the centre. A point on a centre line between grid lines becomes one on each side.
     before, after = _neighbours(ring)
-    side = np.round(points - np.array(level.shape) * pitch / 2, _DIGITS)
+    side = np.round(points - size / 2, _DIGITS)
     arriving, leaving = (
         _snapped(points, np.where(side, side, -side[near]) > 0, grid) for near in (before, after)
     )
@@ -78,7 +107,7 @@ def _neighbours(ring: Indices) -> tuple[Indices, Indices]:
     return before, after
 
 
-def _simplified(points: Floats, ring: Indices, tolerance: float) -> tuple[Floats, Indices]:
+def _simplified(points: Floats, ring: Indices, tolerance: Floats) -> tuple[Floats, Indices]:
     """Drop the points that matter least. On the grid, close points would make jogs that break rules."""
     error = np.zeros(len(points))  # how far the edge after each point is from the contour, at most
     for _ in range(_MAX_PASSES):
@@ -89,9 +118,10 @@ def _simplified(points: Floats, ring: Indices, tolerance: float) -> tuple[Floats
         along = (chord * offset).sum(axis=1) / np.maximum((chord * chord).sum(axis=1), 1e-18)
         height = np.hypot(*(offset - np.clip(along, 0, 1)[:, None] * chord).T)
         cost = np.round(height + np.maximum(error, error[before]), _DIGITS)
-        dropped = (cost == 0) | ((cost <= tolerance) & (cost < cost[before]) & (cost < cost[after]))
+        cost[cost > tolerance] = np.inf
+        dropped = (cost == 0) | ((cost < cost[before]) & (cost < cost[after]))
         if not dropped.any():
             break
         error[before[dropped]] = cost[dropped]
-        points, ring, error = points[~dropped], ring[~dropped], error[~dropped]
+        points, ring, error, tolerance = (each[~dropped] for each in (points, ring, error, tolerance))
     return points, ring

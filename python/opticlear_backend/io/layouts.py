@@ -6,7 +6,6 @@ import os
 import re
 import zlib
 from collections import Counter
-from collections.abc import Iterable
 from pathlib import Path
 
 import klayout.db as db
@@ -16,18 +15,18 @@ from ..errors import InputError
 from ..geometry.layers import layer_label
 from ..geometry.regions import plain_copy
 from .atomic import PathLike
-from .sources import describe, opened
+from .sources import ARRAY_SUFFIXES, describe, is_dxf, listed, opened
 
 _GZIP = b"\x1f\x8b"
 _GDS = b"\x00\x06\x00\x02"  # the HEADER record
 _OASIS = b"%SEMI-OASIS"
-_MAX_CHOICES = 20
+_START = 512  # bytes that tell a format
 AREA_SHAPES = db.Shapes.SPolygons | db.Shapes.SBoxes | db.Shapes.SPaths
 
 
 def read_layout(path: PathLike) -> db.Layout:
     """Read GDS or OASIS, gzipped or not. The content tells the format, whatever the name."""
-    start = _checked_start(path)
+    start = checked_start(path)
     if start.startswith(_OASIS):
         # A few bytes of OASIS can repeat a shape 10¹² times. Only an editable layout unrolls that.
         _check_stored_shapes(_parse(path, editable=False), path)
@@ -38,15 +37,15 @@ def read_layout(path: PathLike) -> db.Layout:
     return layout
 
 
-def _checked_start(path: PathLike) -> bytes:
+def checked_start(path: PathLike) -> bytes:
     """The first bytes of the unpacked content, if that is a layout, is whole and is not too large."""
     with opened(path) as file:
-        start, size = file.read(16), os.fstat(file.fileno()).st_size
+        start, size = file.read(_START), os.fstat(file.fileno()).st_size
         if start.startswith(_GZIP):
             file.seek(0)
             try:
                 with gzip.open(file) as stream:
-                    start = stream.read(16)
+                    start = stream.read(_START)
                     size = len(start)
                     # KLayout stops at the last record, and so never looks at the checksum.
                     while size <= bounds.MAX_LAYOUT_BYTES and (block := stream.read(2**20)):
@@ -55,10 +54,15 @@ def _checked_start(path: PathLike) -> bytes:
                 raise InputError(
                     f"{path} is a damaged gzip file ({error}). Copy or export it again."
                 ) from error
+    if is_dxf(start):
+        raise InputError(
+            f"{path} is a DXF drawing, which fixes neither its unit nor its layers' numbers. Open it in "
+            "KLayout, check its size, and save it as GDS. If its holes are contours, add --nested holes."
+        )
     if not start.startswith((_GDS, _OASIS)):
         raise InputError(
             f"{path} is not a GDS or OASIS layout: {describe(start)}. Give a layout, or an array "
-            "whose name ends in .csv, .tsv, .txt, .dat, .npy, .npz or .png."
+            f"whose name ends in one of {', '.join(ARRAY_SUFFIXES)}."
         )
     if size > bounds.MAX_LAYOUT_BYTES:
         raise InputError(
@@ -110,12 +114,14 @@ def _check_nesting(layout: db.Layout, path: PathLike) -> None:
 
 
 def select_cell(layout: db.Layout, name: str | None) -> db.Cell:
-    """The cell called `name`, or else the only top cell."""
+    """The cell called `name`, or else the only top cell that has shapes."""
     cells = {_name_of(cell): cell for cell in layout.each_cell()}
     tops = sorted(key for key, cell in cells.items() if cell.is_top())
     if not tops:
         raise InputError("The layout has no cells. Check that it is the file that you meant.")
     if name is None:
+        if len(tops) > 1:
+            tops = [top for top in tops if used_layers(cells[top])] or tops
         if len(tops) > 1:
             raise InputError(f"The layout has {len(tops)} top cells. Choose one with --cell: {listed(tops)}.")
         name = tops[0]
@@ -145,14 +151,19 @@ def find_layer(cell: db.Cell, info: db.LayerInfo) -> int | None:
 def select_layer(cell: db.Cell, info: db.LayerInfo) -> int:
     index = find_layer(cell, info)
     if index is None:
-        layout = cell.layout()
-        used = [layout.get_info(each) for each in layout.layer_indexes() if _has_area_shapes(cell, each)]
-        labels = [layer_label(each) for each in sorted(used, key=lambda each: (each.layer, each.datatype))]
+        labels = [layer_label(each) for each in used_layers(cell)]
         remedy = (
             f"Choose one with --layer: {listed(labels)}" if labels else "It is empty: choose another --cell"
         )
         raise InputError(f"The cell {cell.name!r} has no shapes on layer {layer_label(info)}. {remedy}.")
     return index
+
+
+def used_layers(cell: db.Cell) -> list[db.LayerInfo]:
+    """The layers on which the cell or a cell below it has a polygon, a box or a path."""
+    layout = cell.layout()
+    used = [layout.get_info(each) for each in layout.layer_indexes() if _has_area_shapes(cell, each)]
+    return sorted(used, key=lambda each: (each.layer, each.datatype))
 
 
 def _has_area_shapes(cell: db.Cell, layer: int) -> bool:
@@ -201,9 +212,3 @@ def check_flat_size(cell: db.Cell, layer: int) -> None:
 def pin_labels(cell: db.Cell, layer: int) -> list[tuple[str, db.Point]]:
     """The texts on a layer in `cell` and below, and where they stand."""
     return sorted((text.string, text.position()) for text in db.Texts(cell.begin_shapes_rec(layer)).each())
-
-
-def listed(choices: Iterable[str]) -> str:
-    names = [name if name.isprintable() else repr(name) for name in choices]
-    more = f" and {len(names) - _MAX_CHOICES} more" if len(names) > _MAX_CHOICES else ""
-    return ", ".join(names[:_MAX_CHOICES]) + more

@@ -2,13 +2,19 @@
 
 import codecs
 import os
-from collections.abc import Iterator
+import re
+import warnings
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import BinaryIO
 
 from ..errors import InputError
 from .atomic import PathLike
 
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
+ARRAY_SUFFIXES = (*TEXT_SUFFIXES, ".npy", ".npz", ".png", ".mat", ".h5", ".hdf5", ".json")
+
+_MAX_CHOICES = 20
 _MARKS = (  # the UTF-32 marks begin with the UTF-16 ones
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -23,9 +29,12 @@ _SIGNATURES = (
     (b"\x1f\x8b", "it is gzipped (unpack it)"),
     (b"\x93NUMPY", "it is a NumPy array (name it .npy)"),
     (b"\x89PNG", "it is a PNG image (name it .png)"),
-    (b"\xff\xd8\xff", "it is a JPEG image"),
-    (b"\x89HDF", "it is an HDF5 file"),
-    (b"MATLAB ", "it is a MATLAB file"),
+    (b"\xff\xd8\xff", "it is a JPEG image (save it as PNG)"),
+    (b"II*\0", "it is a TIFF image (save it as PNG)"),
+    (b"MM\0*", "it is a TIFF image (save it as PNG)"),
+    (b"\x89HDF", "it is an HDF5 file (name it .h5)"),
+    (b"MATLAB 5.0 MAT", "it is a MATLAB file (name it .mat)"),
+    (b"MATLAB 7.3 MAT", "it is a MATLAB file (name it .mat)"),
     (b"\x00\x06\x00\x02", "it is a GDS layout (name it .gds)"),
     (b"%SEMI-OASIS", "it is an OASIS layout (name it .oas)"),
 )
@@ -54,6 +63,23 @@ def describe(start: bytes) -> str:
     return next(
         (text for mark, text in _SIGNATURES if start.startswith(mark)), f"it starts with {start[:12]!r}"
     )
+
+
+def is_dxf(start: bytes) -> bool:
+    return bool(re.match(rb"AutoCAD Binary DXF|(\xef\xbb\xbf)?( *999\r?\n.*\n)*\s*0\s+SECTION", start))
+
+
+@contextmanager
+def decoding(kind: str) -> Iterator[None]:
+    """Decoders raise a dozen kinds of exception on damaged data, and document few."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"It is a damaged {kind} file ({str(error)[:100]}). Save it again.") from error
 
 
 def read_text(path: PathLike, limit: int, way_out: str) -> str:
@@ -87,3 +113,9 @@ def _unmarked(content: bytes) -> str:
     if max(even, odd) > len(head) // 4 and min(even, odd) <= len(head) // 32:
         return "utf-16-le" if odd > even else "utf-16-be"
     return "utf-8"
+
+
+def listed(choices: Iterable[str]) -> str:
+    names = [name if name.isprintable() else repr(name) for name in choices]
+    more = f" and {len(names) - _MAX_CHOICES} more" if len(names) > _MAX_CHOICES else ""
+    return ", ".join(names[:_MAX_CHOICES]) + more

@@ -28,13 +28,17 @@ class _Line:
     text: str
 
 
-def parse_table(text: str) -> NDArray[np.float64]:
-    """The rows of finite numbers in `text`. Titles above them, comments and blank lines are skipped."""
-    lines = [
+def parse_table(text: str) -> tuple[NDArray[np.float64], list[str]]:
+    """The rows of finite numbers in `text`, and their columns' headings if there are any.
+
+    Titles, comments and blank lines are skipped.
+    """
+    written = [
         _Line(number, line)
         for number, line in enumerate(text.translate(_PLAIN).split("\n"), 1)
-        if line.strip(' \t,;|"') and not _is_comment(line)
+        if line.strip(' \t,;|"')
     ]
+    lines = [line for line in written if not _is_comment(line.text)]
     split = _splitter(lines)
     widths = [len(split(line.text)) for line in lines]
     if sum(widths) > bounds.MAX_ARRAY_CELLS:
@@ -55,7 +59,17 @@ def parse_table(text: str) -> NDArray[np.float64]:
             )
     table = np.array(rows)
     _check_unlabelled(table, lines[0].number)
-    return table
+    return table, _headings(written[: written.index(lines[0])], split, usual)
+
+
+def _headings(titles: Sequence[_Line], split: Splitter, count: int) -> list[str]:
+    """The cells of the last line above the numbers that has one for each column. It may be a comment."""
+    for line in reversed(titles):
+        text = re.sub(r" +(?=[(\[])", "", line.text.lstrip(" \t#%/"))  # a unit stays with its name
+        for cells in (split(text), re.split(r"[\s,;]+", text)):
+            if len(named := [cell for cell in cells if cell]) == count:
+                return named
+    return []
 
 
 def _is_comment(line: str) -> bool:
