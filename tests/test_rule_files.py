@@ -73,7 +73,7 @@ def test_every_key(load):
     ("old", "new", "message"),
     [
         ("version = 1\n", "", "'version' is missing"),
-        ("version = 1", "version = 2", "'version' is '2'.*update"),
+        ("version = 1", "version = 3", "'version' is '3'.*update"),
         ("[Si]\n", "", r"no layer.*\[Si\]"),
         ("space = 90.5\n", "", r"'space' is missing in \[Si\]"),
         ("space", "spacing", "'spacing' is unknown.*Did you mean 'space'"),

@@ -1,17 +1,20 @@
 """From parsed flags to a job. Flags that contradict each other, or would do nothing, are refused here."""
 
+import re
 from argparse import Namespace
 from dataclasses import replace
+from os.path import isfile
 from typing import TYPE_CHECKING
 
 import klayout.db as db
 
 from ..errors import InputError
 from ..geometry.layers import parse_layer
+from ..io.atomic import same_file
 from ..options import Device, Engine, Options, Symmetry
 from ..pipeline.job import Job
 from ..pipeline.settings import check_options
-from ..rule_files import load_rules
+from ..rule_files import RuleSet, is_deck, load_rules
 from ..rules import NUMBERS
 from .parser import checkpoint_of
 from .reading import reading_of
@@ -26,16 +29,22 @@ _MAP = ("sensitivity_pitch", "sensitivity_origin")
 
 def job_of(arguments: Namespace) -> Job:
     reading = reading_of(arguments)
+    layout = (
+        arguments.input
+        if re.search(r"\.(gds2?|gds\.gz|oas)$", arguments.input, re.I) and isfile(arguments.input)
+        else None
+    )
+    rule_set = rule_set_of(arguments, arguments.rules, layout, arguments.cell)
     job = Job(
         input=arguments.input,
-        rule_set=load_rules(arguments.rules),
+        rule_set=rule_set,
         overrides=given(arguments, (*NUMBERS, "snap")),
         cell=arguments.cell,
         layers=_layers(arguments.layer),
         region=None if arguments.region is None else db.DBox(*arguments.region),
         skip_cells=tuple(arguments.skip_cell or ()),
         reading=reading,
-        deck=arguments.deck,
+        deck=arguments.deck if rule_set.deck is None else arguments.rules,
         deck_variables=deck_variables(arguments),
         deck_timeout=arguments.deck_timeout,
         options=check_options(Options(jobs=arguments.jobs, period=arguments.period)),
@@ -56,6 +65,17 @@ def job_of(arguments: Namespace) -> Job:
         goal=_goal(arguments),
         choices=arguments.choices,
     )
+
+
+def rule_set_of(
+    arguments: Namespace, name: str, layout: str | None = None, cell: str | None = None
+) -> RuleSet:
+    other = getattr(arguments, "deck", None)
+    if not is_deck(name) and other is None:
+        refuse(arguments, ("deck_var", "deck_timeout"), "does nothing without a deck")
+    elif is_deck(name) and other is not None and not same_file(name, other):
+        raise InputError("--rules names a deck, which also gives the verdict. Leave out --deck.")
+    return load_rules(name, deck_variables(arguments), arguments.deck_timeout, layout, cell)
 
 
 def _layers(texts: list[str] | None) -> tuple[db.LayerInfo, ...]:

@@ -4,35 +4,43 @@ import hashlib
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import klayout.db as db
 
 from .. import chip
 from ..geometry.layers import layer_label
 from ..io.atomic import staged
-from ..io.layouts import read_layout
+from ..io.layouts import find_layer, read_layout
 from ..io.writing import format_of, save_layout
 from ..limits import Limits
 from ..progress import Progress, silent
-from .decks import deck_markers
+from .decks import check_deck, deck_markers, fitted
 from .job import Job
+from .layer_choice import chosen
 from .layers import judge, repair_layer
 from .loading import Loaded, load
-from .results import Repair, Run
-from .selection import amid, limits_of, output_layers, within_of
+from .margins import Margins, Places, places_of, reported
+from .results import LayerRun, Repair, Run
+from .rounds import notes_on, repaired_to_deck
+from .selection import Target, amid, default_layers, limits_of, output_layers, targets_of, within_of
+
+if TYPE_CHECKING:
+    from ..drc.deck.reports import Category
 
 
 def checked(job: Job, progress: Progress = silent) -> Run:
     """Judge the input as it is."""
     started = time.monotonic()
-    loaded, digest = _open(job, progress)
-    layout, cell, targets = loaded.layout, loaded.cell, loaded.targets
+    job, loaded, digest = _open(job, progress)
+    cell, targets = loaded.cell, loaded.targets
     limits = Limits(within=within_of(job, cell, targets))
-    progress("check", 0, 0)
-    layers = [judge(job, cell, target, None, amid(limits, cell, target, {})) for target in targets]
-    deck = deck_markers(job, cell, targets, [target.layer for target in targets], limits, progress)
-    return Run(job, layout, cell, layers, deck, digest, None, time.monotonic() - started, loaded.notes)
+    layers, deck = _judged(job, cell, targets, [None] * len(targets), limits, progress)
+    run = Run(job, loaded.layout, cell, layers, deck, digest, None, time.monotonic() - started)
+    return replace(run, notes=[*loaded.notes, *notes_on(run)])
 
 
 @contextmanager
@@ -41,52 +49,81 @@ def legalized(job: Job, progress: Progress = silent) -> Iterator[Run]:
 
     The file takes the output's name when the block ends without an exception, and is gone otherwise.
     """
-    assert job.output is not None
-    started = time.monotonic()
-    format_of(job.output)
-    loaded, digest = _open(job, progress)
-    layout, cell, targets = loaded.layout, loaded.cell, loaded.targets
-    cell = chip.static_cell(cell)
+    output, started = job.output, time.monotonic()
+    assert output is not None
+    format_of(output)
+    job, loaded, digest = _open(job, progress)
+    attempt = partial(_attempt, job, digest, progress)
+    with staged(output) as temporary:
+        if job.rule_set.deck is None:
+            run = attempt(loaded, {}, None, temporary)
+        else:
+            run = repaired_to_deck(job, loaded, attempt, temporary, progress)
+        yield replace(run, seconds=time.monotonic() - started, notes=[*loaded.notes, *run.notes])
+
+
+def _attempt(
+    job: Job,
+    digest: str,
+    progress: Progress,
+    loaded: Loaded,
+    markers: Places,
+    margins: Margins | None,
+    path: Path,
+) -> Run:
+    """Repair the loaded source, on which the deck has `markers`, write it to `path` and judge that."""
+    cell, targets = chip.static_cell(loaded.cell), loaded.targets
     limits = limits_of(job, cell, targets)
     outputs = output_layers(job, cell, targets)
-    repairs: list[Repair] = []
+    repairs: list[Repair | None] = []
     shown: dict[str, db.LayerInfo] = {}
     for target, output in zip(targets, outputs, strict=True):
-        held, goal = amid(limits, cell, target, shown), None if repairs else job.goal
-        repairs.append(repair_layer(job, cell, target, output, held, goal, progress))
+        held = amid(reported(limits, target, job.rule_set.deck, markers), cell, target, shown)
+        aim, held = margins.applied(target, held) if margins else (target, held)
+        goal = None if repairs else job.goal
+        repairs.append(repair_layer(job, cell, aim, output, amid(held, cell, aim, shown), goal, progress))
         shown[layer_label(target.layer)] = output
-    with staged(job.output) as temporary:
-        progress("write", 0, 0)
-        save_layout(layout, temporary)
-        # Writing can move edges, so only the file itself can be judged.
-        written = read_layout(temporary)
-        result = written.cell(cell.name)
-        progress("verify", 0, 0)
-        layers = [
-            judge(job, result, target, repair, amid(limits, result, target, shown))
-            for target, repair in zip(targets, repairs, strict=True)
-        ]
-        deck = deck_markers(job, result, targets, outputs, limits, progress)
-        yield Run(
-            job,
-            written,
-            result,
-            layers,
-            deck,
-            digest,
-            _sha256(temporary),
-            time.monotonic() - started,
-            loaded.notes,
-        )
+    progress("write", 0, 0)
+    save_layout(loaded.layout, path)
+    # Writing can move edges, so only the file itself can be judged.
+    written = read_layout(path)
+    result = written.cell(cell.name)
+    layers, deck = _judged(job, result, targets, repairs, limits, progress)
+    return Run(job, written, result, layers, deck, digest, _sha256(path), 0.0)
 
 
-def _open(job: Job, progress: Progress) -> tuple[Loaded, str]:
-    if job.deck is not None:
-        from ..drc.deck.run import check_deck
+def _judged(
+    job: Job,
+    cell: db.Cell,
+    targets: list[Target],
+    repairs: list[Repair | None],
+    limits: Limits,
+    progress: Progress,
+) -> "tuple[list[LayerRun], list[Category] | None]":
+    pairs = list(zip(targets, repairs, strict=True))
+    shown = {layer_label(target.layer): each.output_layer if each else target.layer for target, each in pairs}
+    deck = deck_markers(job, cell, targets, list(shown.values()), limits, progress)
+    markers = places_of(deck, cell) if any(target.filtered for target in targets) else {}
+    progress("verify" if any(repairs) else "check", 0, 0)
+    layers = []
+    for target, repair in pairs:
+        context = amid(reported(limits, target, job.rule_set.deck, markers), cell, target, shown)
+        layers.append(judge(job, cell, target, repair, context))
+    return layers, deck
 
-        check_deck(job.deck)
+
+def _open(job: Job, progress: Progress) -> tuple[Job, Loaded, str]:
+    """The job with its rules as they are on its input, that input with its targets, and its hash."""
+    check_deck(job)
     progress("read", 0, 0)
-    return load(job), _sha256(Path(job.input))
+    loaded = load(job)
+    cell, targets = loaded.cell, loaded.targets
+    if (exact := fitted(job, cell)) is not job:
+        job, known = exact, default_layers(exact)
+        present = [layer for layer in known if find_layer(cell, layer) is not None]
+        targets = targets_of(job, cell, job.layers or present or known[:1])
+    targets, notes = chosen(job, cell, targets)
+    return job, replace(loaded, targets=targets, notes=[*loaded.notes, *notes]), _sha256(Path(job.input))
 
 
 def _sha256(path: Path) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import klayout.db as db
 
-from ..drc.rule import GridRules
+from ..drc.rule import GridRules, Rule
 from ..errors import InputError
 from ..geometry.layers import layer_label, parse_layer
 from ..io.layouts import drawn_region, find_layer, select_layer
@@ -20,17 +20,27 @@ _OUTPUT_DATATYPE = 100
 
 @dataclass(frozen=True)
 class Target:
-    """One layer to work on. `index` is its number within the layout."""
+    """One layer to work on. `index` is its number within the layout.
+
+    Attributes:
+        filtered: The rules that count only at the deck's markers. In `grid_rules`, spare layers say where.
+    """
 
     name: str
     layer: db.LayerInfo
     index: int
     rules: Rules
     grid_rules: GridRules
+    filtered: tuple[Rule, ...] = ()
+
+
+def spare_label(number: int) -> str:
+    """A layer that no file has, for places that a run works out itself."""
+    return f"999999999/{number}"
 
 
 def default_layers(job: Job) -> list[db.LayerInfo]:
-    """The layers to work on, if the cell has them, when the job names none."""
+    """The layers to choose from, if the cell has them, when the job names none: see `layer_choice`."""
     return [entry.layer for entry in job.rule_set.layers]
 
 
@@ -39,7 +49,10 @@ def targets_of(job: Job, cell: db.Cell, layers: Sequence[db.LayerInfo]) -> list[
     for layer in layers:
         index = select_layer(cell, layer)
         entry = rules_for(job, layer)
-        targets[index] = Target(entry.name, layer, index, entry.rules, entry.rules.on_grid(cell.layout().dbu))
+        near = {rule: replace(rule, near=spare_label(number)) for number, rule in enumerate(entry.filtered)}
+        rules = replace(entry.rules, more=tuple(near.get(rule, rule) for rule in entry.rules.more))
+        grid_rules = rules.on_grid(cell.layout().dbu)
+        targets[index] = Target(entry.name, layer, index, entry.rules, grid_rules, entry.filtered)
     return list(targets.values())
 
 

@@ -10,8 +10,9 @@ import pytest
 from commands import CLOSE, LEGAL, THIN, draw, opticlear, read, report, spawned
 from drawn_cases import FUSED_HOLE
 from layouts import EXAMPLES, free_form, raw_violations
+from opticlear_backend.drc.deck.application import Deck, application_for, find_klayout
 from opticlear_backend.drc.deck.reports import Category, Marker, revalidated
-from opticlear_backend.drc.deck.run import DeckLayer, check_deck, find_klayout, run_deck
+from opticlear_backend.drc.deck.run import DeckLayer, run_deck
 from opticlear_backend.errors import InputError
 from opticlear_backend.io.fracture import writable
 from opticlear_backend.io.layouts import read_layout
@@ -106,7 +107,7 @@ def test_a_deck_with_files_of_its_own_several_reports_and_deep_mode():
         'report("second")\ndeep\ninput(2, 0).width(0.1).output("thin")\n'
     )
     gaps, boundary, thin = run_deck(
-        "the deck.drc", layout, top, [DeckLayer(SILICON, SILICON, Rules(60, 68).on_grid(0.001))]
+        Deck("the deck.drc"), layout, top, [DeckLayer(SILICON, SILICON, Rules(60, 68).on_grid(0.001))]
     )
     assert (gaps.name, gaps.description, gaps.raw, gaps.discarded) == ("gaps", "< 70 nm", 2, 1)
     assert [marker.box for marker in gaps.markers if not marker.discarded] == [db.DBox(2, 0, 2.05, 2)]
@@ -128,7 +129,7 @@ def test_a_deck_that_fails_or_checks_nothing_is_never_clean(text, message):
     layout = read_layout(draw("in.gds", LEGAL))
     Path("deck.drc").write_text(text)
     with pytest.raises(InputError, match=message):
-        run_deck("deck.drc", layout, layout.top_cell(), [])
+        run_deck(Deck("deck.drc"), layout, layout.top_cell(), [])
 
 
 def test_what_a_deck_needs_is_checked_first(monkeypatch):
@@ -140,7 +141,7 @@ def test_what_a_deck_needs_is_checked_first(monkeypatch):
         (EBEAM, "OPTICLEAR_KLAYOUT is missing"),
     ):
         with pytest.raises(InputError, match=message):
-            check_deck(path)
+            application_for(Deck(str(path)))
 
 
 @pytest.mark.parametrize(("distance", "angle", "discarded"), [(70, 80, 1), (70, 90, 0), (300, 80, 0)])

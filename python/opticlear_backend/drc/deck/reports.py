@@ -1,8 +1,11 @@
 """The markers of a foundry's deck: read them, and revalidate those for width and space."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache, partial
+from itertools import islice
 from pathlib import Path
 
 import klayout.db as db
@@ -17,6 +20,8 @@ from ..violation import Violation
 
 Shape = db.DEdgePair | db.DPolygon | db.DEdge | db.DBox
 
+_MOST_PLACES = 500_000
+
 
 @dataclass(frozen=True)
 class Marker:
@@ -25,12 +30,14 @@ class Marker:
     Attributes:
         box: Empty if the report has no shape.
         repeats: The deck put it in a cell below the top. It stands for all placements, and is shown at one.
+        origin: For one that repeats, that cell's name and the placement at which it is shown.
     """
 
     box: db.DBox
     shape: Shape | None
     discarded: bool = False
     repeats: bool = False
+    origin: tuple[str, db.DCplxTrans] | None = None
 
 
 @dataclass(frozen=True)
@@ -56,6 +63,40 @@ class Category:
         kept = [each for each in self.markers if each.repeats or each.box.empty() or each.box.touches(box)]
         return replace(self, markers=kept)
 
+    def places(self, cell: db.Cell) -> list[db.Polygon]:
+        """The markers as polygons in the deck's top cell, in database units and at every placement."""
+        places: list[db.Polygon] = []
+        to_dbu = db.VCplxTrans(1 / cell.layout().dbu)
+        placements = cache(partial(_placements, cell))
+        for marker in self.markers:
+            if marker.shape is None:
+                continue
+            name, shown = marker.origin or ("", db.DCplxTrans())
+            for placement in (placements(name) if name else []) or [shown]:
+                if len(places) < _MOST_PLACES:
+                    places.append(_polygon(marker.shape.transformed(to_dbu * placement * shown.inverted())))
+        return places
+
+
+def _placements(top: db.Cell, name: str) -> list[db.DCplxTrans]:
+    # For a cell that differs between its placements, the deck makes variants with a suffix.
+    layout = top.layout()
+    cell = layout.cell(name) or layout.cell(re.sub(r"(\$VAR\d+|\$\d+|:.*)$", "", name))
+    if cell is None:
+        return []
+    instances = top.begin_instances_rec()
+    instances.targets = [cell.cell_index()]
+    return [each.dtrans() * each.inst_dtrans() for each in islice(instances.each(), _MOST_PLACES)]
+
+
+def _polygon(shape: object) -> db.Polygon:
+    if isinstance(shape, db.Edge):
+        shape = db.EdgePair(shape, shape.swapped_points())
+    if isinstance(shape, db.EdgePair):
+        return shape.normalized().polygon(1)
+    assert isinstance(shape, db.Polygon | db.Box)
+    return shape if isinstance(shape, db.Polygon) and shape.area() else db.Polygon(shape.bbox().enlarged(1))
+
 
 def read_reports(paths: Iterable[Path]) -> list[Category]:
     """The categories in .lyrdb files, empty ones too. Those of the same name are joined."""
@@ -63,11 +104,11 @@ def read_reports(paths: Iterable[Path]) -> list[Category]:
     for path in paths:
         report = rdb.ReportDatabase("")
         report.load(str(path))
-        places = {cell.rdb_id(): _placement(report, cell) for cell in report.each_cell()}
+        places = {cell.rdb_id(): (cell.name(), _placement(report, cell)) for cell in report.each_cell()}
         for name, category in _named(report.each_category(), ""):
             markers = categories.setdefault(name, Category(name, category.description, [])).markers
             for item in report.each_item_per_category(category.rdb_id()):
-                markers.append(_marker(item, places.get(item.cell_id())))
+                markers.append(_marker(item, *places.get(item.cell_id(), ("", None))))
     for each in categories.values():
         each.markers.sort(key=lambda marker: (marker.box.bottom, marker.box.left, str(marker.shape)))
     return list(categories.values())
@@ -87,13 +128,14 @@ def _placement(report: rdb.ReportDatabase, cell: rdb.RdbCell) -> db.DCplxTrans |
     return None
 
 
-def _marker(item: rdb.RdbItem, placement: db.DCplxTrans | None) -> Marker:
+def _marker(item: rdb.RdbItem, cell: str, placement: db.DCplxTrans | None) -> Marker:
     shape = next(filter(None, map(_shape, item.each_value())), None)
     if shape is None:
         return Marker(db.DBox(), None)
-    if placement is not None:
-        shape = shape.transformed(placement)
-    return Marker(shape.bbox(), shape, repeats=placement is not None)
+    if placement is None:
+        return Marker(shape.bbox(), shape)
+    shape = shape.transformed(placement)
+    return Marker(shape.bbox(), shape, repeats=True, origin=(cell, placement.dup()))
 
 
 def _shape(value: rdb.RdbItemValue) -> Shape | None:

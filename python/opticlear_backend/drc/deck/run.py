@@ -1,9 +1,5 @@
 """Run a foundry's own deck, unedited, in the KLayout application."""
 
-import os
-import shutil
-import subprocess
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,17 +9,9 @@ import klayout.db as db
 from ...errors import InputError
 from ...geometry.layers import layer_label
 from ..rule import GridRules
+from .application import SECONDS, Deck, checked_nothing, execute, failure, workspace
+from .application import find_klayout as find_klayout
 from .reports import Category, read_reports, revalidated
-
-_DRIVER = Path(__file__).with_name("driver.py")
-_USUAL_PLACES = (
-    "/Applications/klayout.app/Contents/MacOS/klayout",
-    "/Applications/KLayout/klayout.app/Contents/MacOS/klayout",
-    r"%APPDATA%\KLayout\klayout_app.exe",
-    r"%ProgramFiles%\KLayout\klayout_app.exe",
-    r"%ProgramFiles(x86)%\KLayout\klayout_app.exe",
-)
-_LOG_LINES = 6
 
 
 @dataclass(frozen=True)
@@ -35,67 +23,31 @@ class DeckLayer:
     rules: GridRules
 
 
-def find_klayout() -> str | None:
-    """The KLayout application: the one that OPTICLEAR_KLAYOUT names, else on the PATH or in a usual place."""
-    chosen = os.environ.get("OPTICLEAR_KLAYOUT")
-    names = [chosen] if chosen else ["klayout", "klayout_app", *map(os.path.expandvars, _USUAL_PLACES)]
-    return next((os.path.abspath(found) for found in map(shutil.which, names) if found), None)
-
-
-def check_deck(path: str | Path) -> None:
-    """Refuse a deck that cannot be run, before the work and not after it."""
-    if not os.path.isfile(path):
-        raise InputError(f"There is no file {path}. Check its name and its folder.")
-    if Path(path).suffix not in (".lydrc", ".drc", ".lym"):
-        raise InputError(f"KLayout does not take {path} for a deck. Give a file that ends in .lydrc or .drc.")
-    _application()
-
-
-def _application() -> str:
-    application = find_klayout()
-    if application is None:
-        chosen = os.environ.get("OPTICLEAR_KLAYOUT")
-        cause = f"OPTICLEAR_KLAYOUT is {chosen}, which is no program" if chosen else "none was found"
-        raise InputError(
-            f"A deck needs the KLayout application, and {cause}. Install it from klayout.de, and put it on "
-            "the PATH or give its path in OPTICLEAR_KLAYOUT."
-        )
-    return application
-
-
 def run_deck(
-    path: str | Path,
+    deck: Deck,
     layout: db.Layout,
     cell: db.Cell,
     layers: Sequence[DeckLayer],
     within: db.Box | None = None,
+    quiet: bool = False,
 ) -> list[Category]:
     """The deck's markers on `cell` by category, in the deck's order, with width and space revalidated.
 
     Args:
-        path: The deck.
         layout: The layout, which is not changed.
         cell: The deck's top cell.
         layers: What the deck is to see on the layers that were checked or legalized.
         within: Leave out the markers that lie outside this box, in database units.
+        quiet: The deck is known to have checks, so it may name only the categories that have markers.
     """
-    check_deck(path)
-    try:
-        with tempfile.TemporaryDirectory(prefix="opticlear-deck-") as name:
-            folder = Path(name)
-            shown = _write_shown(layout, cell, layers, folder)
-            _run(Path(path), shown, folder)
-            categories = read_reports(sorted(folder.glob("report.lyrdb*")))
-    except OSError as error:
-        raise InputError(
-            f"Cannot run the deck {path}: {error}. Check that KLayout starts, and that the folder for "
-            "temporary files has room."
-        ) from error
-    if not categories:
-        raise InputError(
-            f"The deck {path} reported no category, so it checked nothing. "
-            'Its rules must end in .output("name"), and it must not set a target.'
-        )
+    with workspace(deck) as folder:
+        answer = execute(deck, _write_shown(layout, cell, layers, folder), folder, SECONDS)
+        categories = read_reports(sorted(folder.glob("report.lyrdb*")))
+    # Some decks tell of their markers by their exit status. Without any, it tells of a failure.
+    if answer.get("exit") and not any(category.markers for category in categories):
+        raise failure(deck, f"It ended with status {answer['exit']}.")
+    if not categories and not quiet:
+        raise checked_nothing(deck)
     for layer in layers:
         index = layout.find_layer(layer.geometry.layer, layer.geometry.datatype)
         if index is not None:
@@ -123,20 +75,3 @@ def _write_shown(layout: db.Layout, cell: db.Cell, layers: Sequence[DeckLayer], 
     except RuntimeError as error:
         raise InputError(f"Cannot hand the layout to the deck: {error}. Run the deck in KLayout.") from error
     return shown
-
-
-def _run(deck: Path, layout: Path, folder: Path) -> None:
-    environment = {key: value for key, value in os.environ.items() if key not in ("PYTHONHOME", "PYTHONPATH")}
-    finished = folder / "finished"
-    environment |= {"OPTICLEAR_DECK": os.path.abspath(deck), "OPTICLEAR_DECK_FINISHED": str(finished)}
-    variables = {"input": layout, "report": folder / "report.lyrdb"}
-    command = [_application(), "-b", "-r", str(_DRIVER)]
-    command += [word for name, value in variables.items() for word in ("-rd", f"{name}={value}")]
-    done = subprocess.run(
-        command, cwd=deck.parent, env=environment, stdin=subprocess.DEVNULL, capture_output=True, check=False
-    )
-    if done.returncode or not finished.exists():
-        log = (done.stderr or done.stdout).decode(errors="replace").splitlines()
-        errors = [line for line in log if line.startswith("ERROR")] or log[-_LOG_LINES:]
-        said = "\n  ".join(errors[:_LOG_LINES]) or f"It ended early, with status {done.returncode}."
-        raise InputError(f"The deck {deck} failed in KLayout. Check that it runs there by itself.\n  {said}")
