@@ -1,5 +1,6 @@
 """The deck, the optics and library cells, from the flags to the summary and the reports."""
 
+import hashlib
 import shutil
 from importlib.util import find_spec
 from pathlib import Path
@@ -31,7 +32,7 @@ def test_a_deck_sees_the_result_and_any_marker_of_its_own_is_not_clean():
     draw("in.gds", {"1/0": CLOSE, "7/0": [db.Box(0, 1000, 200, 1200)]})
     ran = opticlear("legalize", "in.gds", "-o", "out.gds", "--deck", "foundry.drc", *REPORTS)
     assert ran.status == 1 and ran.out.endswith("NOT CLEAN: 1 deck marker left.\n")
-    assert "No metal: 1 raw, 0 discarded, 1 true, first at (0.100, 1.100) µm" in ran.out
+    assert "No metal: 1, first at (0.100, 1.100) µm" in ran.out
     record = report()
     assert {each["name"]: each["raw"] for each in record["deck"]["categories"]} == {
         "Si_space": 0,
@@ -39,10 +40,18 @@ def test_a_deck_sees_the_result_and_any_marker_of_its_own_is_not_clean():
     }
     assert (record["clean"], record["layers"][0]["clean"]) == (False, True)
     assert set(markers()) == {("Changes",), ("Deck", "No metal")}
-    assert "Si &lt;b&gt;space" in Path("page.html").read_text("utf-8")
+    page, digest = (
+        Path("page.html").read_text("utf-8"),
+        hashlib.sha256(Path("foundry.drc").read_bytes()).hexdigest(),
+    )
+    assert "Si &lt;b&gt;space" in page and record["deck"]["sha256"] == digest
+    assert all(f"SHA-256 {record[file]['sha256']}" in page for file in ("input", "output", "deck"))
 
-    ran = opticlear("check", draw("in.gds", CLOSE), "--space", 50, "--deck", "foundry.drc")
-    assert ran.status == 1 and "Si_space: 1 raw" in ran.out
+    ran = opticlear("check", draw("in.gds", CLOSE), "--space", 50, "--deck", "foundry.drc", "-v")
+    assert ran.status == 1 and "Si_space: 1 raw, 0 discarded, 1 true" in ran.out
+    assert ran.out.startswith(
+        "in.gds passes the rules siepic as overridden and fails the deck foundry.drc on"
+    )
 
 
 def test_discarded_reports_have_their_own_category_and_are_not_clean():
@@ -65,7 +74,7 @@ def test_a_sensitivity_map_steers_only_where_it_lies():
     assert report()["layers"][0]["optics"]["goal"] == "sensitivity"
 
 
-@pytest.mark.skipif(find_spec("ceviche") is None, reason="needs the optics extra")
+@pytest.mark.skipif(find_spec("scipy") is None, reason="needs the optics extra")
 def test_keep_optics_names_its_ports_from_the_pins_and_reports_everywhere():
     guide = [db.Box(0, -250, 580, 250), db.Box(620, -250, 1200, 250)]
     pins = [db.Path([db.Point(x - 10, 0), db.Point(x + 10, 0)], 500) for x in (0, 1200)]

@@ -29,7 +29,8 @@ def test_a_real_device_ends_clean_and_its_figures_are_klayouts(flags):
     assert layer["iou"] == pytest.approx((source & result).area() / (source | result).area(), abs=1e-4)
     assert record["input"]["sha256"] == hashlib.sha256((EXAMPLES / "bend.gds").read_bytes()).hexdigest()
     assert record["output"]["sha256"] == hashlib.sha256(Path("out.gds").read_bytes()).hexdigest()
-    assert "729 raw" in ran.out and ran.out.endswith("Clean.\n")
+    assert "729 before, 0 now" in ran.out and ran.out.splitlines()[-1].startswith("Clean")
+    assert layer["topology"]["islands"] == [source.merged().count(), result.merged().count()]
 
 
 @pytest.mark.parametrize("name", ["out.gds", "out.oas", "OUT.GDS.GZ"])
@@ -89,7 +90,8 @@ def test_flags_override_the_rule_set():
 def test_a_result_with_nothing_left_is_still_written_and_judged():
     draw("in.gds", [db.Box(0, 0, 5, 5)])
     ran = opticlear("legalize", "in.gds", "-o", "out.oas", "--replace", "--html", "page.html")
-    assert ran.status == 0 and "25 nm² (L2), IoU 0.0000" in ran.out
+    assert ran.status == 0 and "25 nm² changed, IoU 0.0000" in ran.out
+    assert ran.out.endswith("Clean, but layer 1/0 is empty: all of its material was removed.\n")
     assert read("out.oas", "1/0").is_empty()
     warning = "Warning: 100% of layer 1/0 changed."
     assert warning in ran.out and warning in Path("page.html").read_text("utf-8")

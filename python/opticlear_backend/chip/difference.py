@@ -1,5 +1,6 @@
 """How a result differs from its source, from one comparison of each distinct cluster."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -71,6 +72,10 @@ class Difference:
     def largest_move_nm(self) -> float:
         return round(self.largest_move * self.nm, 1)
 
+    @property
+    def event_kinds(self) -> Counter[str]:
+        return self.events.tally(lambda event: event.kind)
+
     def __len__(self) -> int:
         return len(self.reshaped) + len(self.restructured)
 
@@ -85,9 +90,12 @@ class Difference:
         """At most `count` changes of topology, and then as many others, each largest first."""
         return _leaders(self.restructured, count) + _leaders(self.reshaped, count)
 
+    def largest_events(self, count: int) -> list[Event]:
+        return self.events.largest(count, lambda event: event.area)
+
     def topology(self, count: int | None = None) -> dict[str, Any]:
         """The counts and the largest events, as the JSON report and the library give them."""
-        events = self.events.largest(len(self.events) if count is None else count, lambda event: event.area)
+        events = self.largest_events(len(self.events) if count is None else count)
         return {
             "islands": list(self.islands),
             "holes": list(self.holes),

@@ -1,7 +1,10 @@
 """What a run on a file found. The reports are made from this alone."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import klayout.db as db
@@ -53,6 +56,10 @@ class LayerRun:
     repair: Repair | None = None
 
     @property
+    def judged_layer(self) -> db.LayerInfo:
+        return self.repair.output_layer if self.repair else self.layer
+
+    @property
     def before(self) -> Counts:
         return (self.repair.before if self.repair else self.findings).counts
 
@@ -87,5 +94,18 @@ class Run:
         return sum(category.raw for category in self.deck or ())
 
     @property
+    def deck_decides(self) -> bool:
+        """Whether the rules were read from the deck that was run. They only stand in for it, then."""
+        return self.deck is not None and getattr(self.job.rule_set, "deck", None) is not None
+
+    @property
+    def deck_path(self) -> str | None:
+        return self.job.deck or (self.job.rule_set.name if self.deck_decides else None)
+
+    @cached_property
+    def deck_sha256(self) -> str | None:
+        return self.deck_path and hashlib.sha256(Path(self.deck_path).read_bytes()).hexdigest()
+
+    @property
     def clean(self) -> bool:
-        return not self.violations and not self.deck_markers
+        return not self.deck_markers and (self.deck_decides or not self.violations)

@@ -8,10 +8,10 @@ import klayout.rdb as rdb
 
 from .. import __version__
 from ..geometry.layers import layer_label
-from ..pipeline.results import Run
-from .wording import describe_area, describe_cause, describe_kind
+from ..pipeline.results import LayerRun, Run
+from .wording import describe_cause, describe_change, describe_event, describe_kind, describe_place
 
-MAX_MARKERS = 1_000_000  # violations, and changes, on each layer
+MAX_MARKERS = 1_000_000  # on each layer: violations, events, changes of topology, and other changes
 
 Shape = db.DBox | db.DEdge | db.DEdgePair | db.DPolygon
 
@@ -47,6 +47,7 @@ def write_markers(run: Run, path: Path) -> None:
     markers = _Markers(run)
     _add_findings(markers, run)
     if run.job.output is not None:
+        _add_events(markers, run)
         _add_changes(markers, run)
     if run.deck is not None:
         _add_deck(markers, run)
@@ -64,7 +65,7 @@ def _add_findings(markers: _Markers, run: Run) -> None:
         "Discarded reports", description="Reported on merged polygons; the drawn edges are legal"
     )
     for layer in run.layers:
-        label = layer_label(layer.repair.output_layer if layer.repair else layer.layer)
+        label = layer_label(layer.judged_layer)
         for finding in layer.findings.first(MAX_MARKERS):
             group = "Discarded reports" if finding.discarded else "Violations"
             shape = (finding.box if finding.pair is None else finding.pair).to_dtype(dbu)
@@ -72,21 +73,36 @@ def _add_findings(markers: _Markers, run: Run) -> None:
             markers.add(markers.category(group, f"{finding.kind} {label}"), shape, text)
 
 
+def _add_events(markers: _Markers, run: Run) -> None:
+    dbu = run.layout.dbu
+    markers.category("Topology", description="Islands and holes that went, appeared, joined or split")
+    for layer in run.layers:
+        for event in layer.repair.difference.largest_events(MAX_MARKERS) if layer.repair else ():
+            text = describe_event(event, dbu) + _where(event.box, layer, run)
+            markers.add(markers.category("Topology", event.kind), event.box.to_dtype(dbu), text)
+
+
 def _add_changes(markers: _Markers, run: Run) -> None:
-    category = markers.category("Changes", description="Material added or removed, largest first")
+    category = markers.category(
+        "Changes", description="Material added or removed: changes of topology first, and then the largest"
+    )
     changes = [
-        (change, layer_label(layer.layer))
+        (change, layer)
         for layer in run.layers
         if layer.repair
-        for change in layer.repair.difference.largest(MAX_MARKERS)
+        for change in layer.repair.difference.topology_first(MAX_MARKERS)
     ]
-    for change, label in sorted(changes, key=lambda entry: -entry[0].area_nm2):
-        text = f"{change.kind} {describe_area(change.area_nm2)} on {label}"
+    for change, layer in sorted(changes, key=lambda entry: (not entry[0].topology, -entry[0].area_nm2)):
+        text = describe_change(change) + _where(change.polygon.bbox(), layer, run)
         markers.add(category, change.polygon.to_dtype(run.layout.dbu), text)
 
 
+def _where(box: db.Box, layer: LayerRun, run: Run) -> str:
+    return f" at {describe_place(box, run.layout.dbu)} on {layer_label(layer.layer)}"
+
+
 def _add_deck(markers: _Markers, run: Run) -> None:
-    markers.category("Deck", description=Path(run.job.deck or "").name)
+    markers.category("Deck", description=Path(run.deck_path or "").name)
     for found in run.deck or ():
         category = markers.category("Deck", found.name, description=found.description)
         for marker in found.markers:

@@ -4,28 +4,34 @@ import base64
 import hashlib
 import json
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime, timezone
 from html import escape
 from importlib.resources import files
 from pathlib import Path
 
 import klayout.db as db
 
-from ..geometry.topology.changes import Change
+from ..geometry.topology import Event
 from ..pipeline.loading import load
 from ..pipeline.results import LayerRun, Run
-from ..pipeline.verdict import Finding
+from ..pipeline.verdict import Counts, Finding
+from .figures import describe_figures, describe_total
 from .record import settings, versions
 from .scene import cell_tree, corners, excerpts
 from .wording import (
+    WARNING,
     describe_area,
     describe_cause,
-    describe_figures,
+    describe_change,
+    describe_event,
     describe_finding,
+    describe_headline,
     describe_kind,
     describe_layer,
+    describe_losses,
+    describe_notes,
     describe_place,
     describe_verdict,
-    describe_warnings,
     plural,
 )
 
@@ -45,11 +51,12 @@ def html_report(run: Run) -> str:
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>OptiClear: {title}</title><style>{style}</style></head><body><h1>{title}</h1>",
-        f'<p class="verdict {"good" if run.clean else "bad"}">{escape(describe_verdict(run))}</p>',
-        *(f'<p class="bad">{escape(warning)}</p>' for warning in describe_warnings(run)),
+        *_conclusion(run),
+        _definitions(_files(run)),
+        '<p class="signature"><span>Reviewed by</span><span>Date</span></p>',
+        *_deck(run),
         "<noscript><p>The pictures need JavaScript.</p></noscript>",
         *(part for layer in run.layers for part in _layer(run, layer)),
-        *_deck(run),
         "<h2>This run</h2>",
         _definitions(_provenance(run)),
         f"<script>{script}</script></body></html>\n",
@@ -57,15 +64,29 @@ def html_report(run: Run) -> str:
     return "\n".join(parts)
 
 
+def _conclusion(run: Run) -> Iterator[str]:
+    tone = "bad" if not run.clean else "doubtful" if describe_losses(run) else "good"
+    yield f'<p class="verdict {tone}">{escape(describe_verdict(run))}</p>'
+    yield f"<p>{escape(describe_headline(run))}</p>"
+    for note in describe_notes(run):
+        yield f'<p class="{"bad" if note.startswith(WARNING) else "note"}">{escape(note)}</p>'
+
+
 def _layer(run: Run, layer: LayerRun) -> Iterator[str]:
     dbu = run.layout.dbu
     distance = layer.rules.on_grid(dbu).distance
-    changes = layer.repair.difference.largest(_MARKS) if layer.repair else []
+    changes = layer.repair.difference.topology_first(_MARKS) if layer.repair else []
+    events = layer.repair.difference.largest_events(_ROWS) if layer.repair else []
     findings = layer.findings.first(_MARKS)
-    largest = _apart(((change.polygon.bbox(), _caption(change, dbu)) for change in changes), distance)
+    eventful = _apart(((e.box, _caption(describe_event(e, dbu), e.box, dbu)) for e in events), distance)
+    reshaped = ((change.polygon.bbox(), change) for change in changes if not change.topology)
+    largest = _apart(
+        ((box, _caption(describe_change(change), box, dbu)) for box, change in reshaped), distance
+    )
     broken = _apart(((f.box, describe_finding(f, dbu)) for f in findings), distance)
     rows = findings[:_ROWS]
-    places = [box for box, _ in largest + broken] + [_frame(finding.box, distance) for finding in rows]
+    places = [box for box, _ in largest + broken] + [_frame(each.box, distance) for each in rows]
+    places += [_frame(event.box, distance) for event in events]
     scene, whole = _scene(run, layer, places)
     scene |= {
         "nm": dbu * 1000,
@@ -76,7 +97,7 @@ def _layer(run: Run, layer: LayerRun) -> Iterator[str]:
     }
 
     yield f'<section class="layer"><h2>{escape(describe_layer(layer))}</h2>'
-    yield _definitions(describe_figures(layer))
+    yield _definitions([*describe_figures(layer), *_light(layer)])
     yield from _viewer(scene["box"], layer.repair is not None)
     if not whole:
         yield '<p class="note">The layer is too large for a page. Only the places below are drawn.</p>'
@@ -85,18 +106,35 @@ def _layer(run: Run, layer: LayerRun) -> Iterator[str]:
         > _MARKS
     ):
         yield f'<p class="note">Each view marks at most {_MARKS:,} places.</p>'
-    if layer.repair and largest:
-        yield f"<h3>The largest of {plural(len(layer.repair.difference), 'change')}</h3>"
-        yield from _close_ups(largest, "difference")
     if broken:
         yield f"<h3>{plural(len(layer.findings), 'violation')}{' left' if layer.repair else ''}</h3>"
         yield from _close_ups(broken, "after" if layer.repair else "before")
         yield _table(("rule", "place", "note"), (_row(finding, distance, dbu) for finding in rows))
-        if len(layer.findings) > len(rows):
-            yield f'<p class="note">The first {len(rows)} are listed. --markers and --report hold more.</p>'
+        yield from _more(len(layer.findings))
+    if layer.repair and events:
+        yield f"<h3>{plural(len(layer.repair.difference.events), 'change')} of topology</h3>"
+        yield from _close_ups(eventful, "difference")
+        yield _table(("what", "place", "area"), (_event_row(event, distance, dbu) for event in events))
+        yield from _more(len(layer.repair.difference.events))
+    if layer.repair and largest:
+        changed = plural(len(layer.repair.difference.reshaped), "change")
+        yield f"<h3>The largest of {changed} of shape alone</h3>"
+        yield from _close_ups(largest, "difference")
     yield f'<script type="application/json">{json.dumps(scene, separators=(",", ":"))}</script></section>'
     if layer.repair and layer.repair.optics:
         yield layer.repair.optics.as_html()
+
+
+def _light(layer: LayerRun) -> list[tuple[str, str]]:
+    comparison = layer.repair and layer.repair.optics and layer.repair.optics.comparison
+    return (
+        [("light", " ".join([*comparison.describe_outcome(), *comparison.warnings()]))] if comparison else []
+    )
+
+
+def _more(total: int) -> Iterator[str]:
+    if total > _ROWS:
+        yield f'<p class="note">The first {_ROWS} are listed. --markers and --report hold more.</p>'
 
 
 def _scene(run: Run, layer: LayerRun, places: list[db.Box]) -> tuple[dict, bool]:
@@ -164,8 +202,8 @@ def _apart(candidates: Iterable[tuple[db.Box, str]], distance: int) -> list[tupl
     return chosen
 
 
-def _caption(change: Change, dbu: float) -> str:
-    return f"{describe_area(change.area_nm2)} {change.kind} at {describe_place(change.polygon.bbox(), dbu)}"
+def _caption(text: str, box: db.Box, dbu: float) -> str:
+    return f"{text} at {describe_place(box, dbu)}"
 
 
 def _close_ups(places: list[tuple[db.Box, str]], mode: str) -> Iterator[str]:
@@ -176,25 +214,42 @@ def _close_ups(places: list[tuple[db.Box, str]], mode: str) -> Iterator[str]:
     yield "</div>"
 
 
+def _link(box: db.Box, distance: int, dbu: float) -> str:
+    return f'<button data-box="{corners(_frame(box, distance))}">{describe_place(box, dbu)}</button>'
+
+
 def _row(finding: Finding, distance: int, dbu: float) -> tuple[str, ...]:
-    frame = corners(_frame(finding.box, distance))
-    link = f'<button data-box="{frame}">{describe_place(finding.box, dbu)}</button>'
-    return escape(describe_kind(finding, dbu)), link, escape(describe_cause(finding))
+    return (
+        escape(describe_kind(finding, dbu)),
+        _link(finding.box, distance, dbu),
+        escape(describe_cause(finding)),
+    )
+
+
+def _event_row(event: Event, distance: int, dbu: float) -> tuple[str, ...]:
+    return event.kind, _link(event.box, distance, dbu), describe_area(event.area * (dbu * 1000) ** 2)
 
 
 def _deck(run: Run) -> Iterator[str]:
     if run.deck is not None:
-        yield f"<h2>Deck {escape(Path(run.job.deck or '').name)}</h2>"
-        rows = ((c.name, c.description, f"{c.raw:,}", f"{c.discarded:,}", f"{c.true:,}") for c in run.deck)
-        yield _table(
-            ("category", "description", "raw", "discarded", "true"), (map(escape, row) for row in rows)
-        )
+        yield f"<h2>Deck {escape(Path(run.deck_path or '').name)}</h2>"
+        ordered = sorted(run.deck, key=lambda category: not category.raw)
+        rows = ((c.name, c.description, describe_total(Counts(c.raw, c.discarded, c.true))) for c in ordered)
+        yield _table(("check", "description", "markers"), (map(escape, row) for row in rows))
+
+
+def _files(run: Run) -> Iterator[tuple[str, str]]:
+    yield "made", datetime.now(timezone.utc).strftime("%Y-%m-%d %H:%M UTC")
+    for role, path, digest in (
+        ("input", run.job.input, run.input_sha256),
+        ("output", run.job.output, run.output_sha256),
+        ("deck", run.deck_path, run.deck_sha256),
+    ):
+        if digest is not None:
+            yield role, f"{path}\nSHA-256 {digest}"
 
 
 def _provenance(run: Run) -> Iterator[tuple[str, str]]:
-    yield "input", f"{run.job.input}, SHA-256 {run.input_sha256}"
-    if run.job.output is not None:
-        yield "output", f"{run.job.output}, SHA-256 {run.output_sha256}"
     chosen = {
         name: json.dumps(value, ensure_ascii=False) for name, value in settings(run.job).items() if value
     }
@@ -211,4 +266,4 @@ def _table(headings: Sequence[str], rows: Iterable[Iterable[str]]) -> str:
     """A table whose cells are HTML already."""
     head = "".join(f"<th>{heading}</th>" for heading in headings)
     body = "".join(f"<tr>{''.join(f'<td>{cell}</td>' for cell in row)}</tr>" for row in rows)
-    return f'<div class="list"><table><tr>{head}</tr>{body}</table></div>'
+    return f'<div class="list"><table><thead><tr>{head}</tr></thead>{body}</table></div>'

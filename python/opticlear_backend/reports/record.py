@@ -12,6 +12,7 @@ from ..geometry.layers import layer_label
 from ..pipeline.job import Job
 from ..pipeline.results import LayerRun, Run
 from ..rules import as_json
+from .wording import describe_verdict, describe_warnings
 
 VERSION = 1
 LISTED_CHANGES = 1000
@@ -39,6 +40,8 @@ def json_report(run: Run) -> str:
         "layers": [_layer(layer, run.layout.dbu) for layer in run.layers],
         "deck": _deck(run),
         "notes": list(run.notes),
+        "warnings": describe_warnings(run),
+        "verdict": describe_verdict(run),
     }
     return json.dumps(record, indent=1, allow_nan=False) + "\n"
 
@@ -54,6 +57,8 @@ def settings(job: Job) -> dict[str, Any]:
         "rules": job.rule_set.name,
         "region_um": None if job.region is None else micrometres(job.region),
         "skip_cells": list(job.skip_cells),
+        "period_nm": None if job.options.period is None else list(job.options.period),
+        "deck_variables": dict(job.deck_variables),
         **job.reading.as_json(),
     }
     if job.output is not None:
@@ -63,6 +68,8 @@ def settings(job: Job) -> dict[str, Any]:
             "pixel_nm": job.options.pixel,
             "device": job.options.device.value,
             "symmetry": job.options.symmetry.value,
+            "keep_topology": job.options.keep_topology,
+            "choices": job.choices,
             "keep_layers": [layer_label(layer) for layer in job.keep_layers],
             "pin_layer": None if job.pin_layer is None else layer_label(job.pin_layer),
         }
@@ -121,4 +128,9 @@ def _deck(run: Run) -> dict[str, Any] | None:
         return None
     keys = ("name", "description", "raw", "discarded", "true")
     categories = [{key: getattr(category, key) for key in keys} for category in run.deck]
-    return {"path": run.job.deck, "categories": categories}
+    return {
+        "path": run.deck_path,
+        "sha256": run.deck_sha256,
+        "decides": run.deck_decides,
+        "categories": categories,
+    }

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from ..chip.difference import Difference
 from ..pipeline.results import LayerRun, Run
 from ..pipeline.verdict import (
     KEPT_AREA,
@@ -16,17 +17,21 @@ from ..pipeline.verdict import (
     Counts,
     Finding,
 )
+from .figures import describe_figures, describe_total
 from .wording import (
     describe_cause,
-    describe_counts,
-    describe_figures,
+    describe_event,
     describe_finding,
+    describe_headline,
     describe_layer,
+    describe_notes,
+    describe_place,
     describe_verdict,
-    describe_warnings,
+    plural,
 )
 
 _LISTED = 10
+_LISTED_EVENTS = 5
 _EXAMINED = 5000
 _PLACE = 0.5  # µm
 _REMEDIES = {
@@ -41,36 +46,51 @@ _REMEDIES = {
 
 
 def summary(run: Run, written: Sequence[str], verbose: bool = False) -> str:
-    lines = [f"{Path(run.job.input).name}, cell {run.cell.name}"]
+    lines = [describe_headline(run)]
     for layer in run.layers:
-        lines += _layer(layer, run)
+        lines += _layer(layer, run, verbose)
     if run.deck is not None:
-        lines += _deck(run)
+        lines += _deck(run, verbose)
     timing = f"Wrote {', '.join(written)} in" if written else "Checked in"
-    return "\n".join(
-        [*lines, f"{timing} {run.seconds:.1f} s.", *describe_warnings(run), describe_verdict(run)]
-    )
+    return "\n".join([*lines, f"{timing} {run.seconds:.1f} s.", *describe_notes(run), describe_verdict(run)])
 
 
-def _layer(layer: LayerRun, run: Run) -> Iterator[str]:
+def _layer(layer: LayerRun, run: Run, verbose: bool) -> Iterator[str]:
     yield describe_layer(layer)
-    yield from (f"  {label:<11}{text}" for label, text in describe_figures(layer))
-    dbu = run.layout.dbu
+    yield from (f"  {label:<12}{text}" for label, text in describe_figures(layer, verbose))
+    if layer.repair is not None:
+        yield from _events(layer.repair.difference, run.layout.dbu)
+    if len(layer.findings) and (verbose or run.job.overrides or not (run.deck_decides and run.clean)):
+        yield from _findings(layer, run.layout.dbu)
+    if layer.repair is not None and layer.repair.optics is not None:
+        yield from layer.repair.optics.summary_lines()
+
+
+def _events(difference: Difference, dbu: float) -> Iterator[str]:
+    for event in difference.largest_events(_LISTED_EVENTS):
+        yield f"    {describe_event(event, dbu)} at {describe_place(event.box, dbu)}"
+    yield from _more(len(difference.events) - _LISTED_EVENTS)
+
+
+def _findings(layer: LayerRun, dbu: float) -> Iterator[str]:
+    if layer.repair is not None:
+        yield f"  {'left':<12}{plural(len(layer.findings), 'violation')}"
     findings = layer.findings.first(_EXAMINED)
     for finding in _varied(findings, dbu):
         yield "    " + ", ".join(filter(None, (describe_finding(finding, dbu), describe_cause(finding))))
-    if len(layer.findings) > _LISTED:
-        yield f"    and {len(layer.findings) - _LISTED:,} more; --markers and --report list them"
+    yield from _more(len(layer.findings) - _LISTED)
     skipped = Counter(finding.cell for finding in findings if finding.reason == SKIPPED_CELL)
     at_least = "at least " if len(layer.findings) > len(findings) else ""
-    yield from (
-        f"  skipped    {name}: {at_least}{number:,} raw" for name, number in skipped.most_common(_LISTED)
-    )
+    for name, number in skipped.most_common(_LISTED):
+        yield f"  {'skipped':<12}{name}: {at_least}{plural(number, 'violation')}"
     if layer.repair is not None:
         reasons = {finding.reason for finding in findings}
         yield from (f"  {remedy}" for reason, remedy in _REMEDIES.items() if reason in reasons)
-        if layer.repair.optics is not None:
-            yield from layer.repair.optics.summary_lines()
+
+
+def _more(number: int) -> Iterator[str]:
+    if number > 0:
+        yield f"    and {number:,} more; --markers and --report list them"
 
 
 def _varied(findings: list[Finding], dbu: float) -> list[Finding]:
@@ -87,11 +107,11 @@ def _varied(findings: list[Finding], dbu: float) -> list[Finding]:
     return [findings[index] for index in sorted(index for *_, index in sorted(turns)[:_LISTED])]
 
 
-def _deck(run: Run) -> Iterator[str]:
-    yield f"Deck {Path(run.job.deck or '').name}"
+def _deck(run: Run, verbose: bool) -> Iterator[str]:
+    yield f"Deck {Path(run.deck_path or '').name}"
     flagged = [category for category in run.deck or () if category.markers]
     for category in flagged:
-        counts = describe_counts(Counts(category.raw, category.discarded, category.true))
+        counts = describe_total(Counts(category.raw, category.discarded, category.true), verbose)
         box = category.markers[0].box
         place = "" if box.empty() else f", first at ({box.center().x:.3f}, {box.center().y:.3f}) µm"
         yield f"  {category.name}: {counts}{place}"

@@ -1,8 +1,13 @@
 """Phrases that the summary, the markers and the page share."""
 
+from pathlib import Path
+
 import klayout.db as db
 
+from ..chip.difference import Difference
 from ..geometry.layers import layer_label
+from ..geometry.topology import Event, overlay
+from ..geometry.topology.changes import Change
 from ..pipeline.results import LayerRun, Run
 from ..pipeline.verdict import (
     KEPT_AREA,
@@ -17,7 +22,18 @@ from ..pipeline.verdict import (
 )
 from ..rules import Rules, each_rule
 
+WARNING = "Warning:"
+
 _DRASTIC_IOU = 0.8
+_MUCH = 0.1  # of a layer's material, islands or holes
+_FEW, _MANY = 3, 100  # lost features: fewer are never much, and this many always are
+_LOSSES = {
+    overlay.ISLAND_REMOVED: ("islands", "removed"),
+    overlay.ISLANDS_JOINED: ("islands", "joined to others"),
+    overlay.HOLE_FILLED: ("holes", "filled"),
+    overlay.HOLE_OPENED: ("holes", "opened"),
+    overlay.HOLES_JOINED: ("holes", "joined to others"),
+}
 _REASONS = {
     PIN: "held by a pin",
     KEPT_AREA: "held by a kept area",
@@ -75,7 +91,7 @@ def describe_cause(finding: Finding) -> str:
     elif finding.reason is not None:
         causes.append(_REASONS[finding.reason])
     if finding.discarded:
-        causes.append("discarded: the drawn edges keep the rule")
+        causes.append("only on the merged layer: the drawn edges keep the rule")
     return "; ".join(causes)
 
 
@@ -88,45 +104,97 @@ def describe_layer(layer: LayerRun) -> str:
     return f"{title}, replaced" if target == label else f"{title} → {target}"
 
 
-def describe_figures(layer: LayerRun) -> list[tuple[str, str]]:
-    """One layer's figures, each with its label."""
-    rows = [("rules", describe_rules(layer.rules))]
-    if layer.repair is None:
-        return [*rows, ("violations", describe_counts(layer.before))]
-    difference, engine = layer.repair.difference, layer.repair.engine
-    rows += [
-        ("before", describe_counts(layer.before)),
-        ("after", describe_counts(layer.findings.counts)),
-        ("changed", f"{describe_area(difference.changed_nm2)} (L2), IoU {difference.iou:.4f}"),
-    ]
-    if difference.changed_nm2:
-        residual, repaired = describe_area(engine.residual_nm2), describe_area(engine.repaired_nm2)
-        rows.append(("engine", f"residual {residual}, then repair changed {repaired}"))
-    if layer.repair.symmetry:
-        rows.append(("symmetry", ", ".join(layer.repair.symmetry)))
-    if layer.repair.cells:
-        rows.append(("new cells", _some(layer.repair.cells)))
-    return rows
+def describe_change(change: Change) -> str:
+    return f"{change.what}, {describe_area(change.area_nm2)}"
 
 
-def _some(names: tuple[str, ...], most: int = 4) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+def describe_event(event: Event, dbu: float) -> str:
+    return f"{event.kind}, {describe_area(event.area * (dbu * 1000) ** 2)}"
 
 
-def describe_warnings(run: Run) -> list[str]:
-    """Clean is not the same as useful: a layer that is gone breaks no rule."""
-    return [
-        f"Warning: {1 - layer.repair.difference.iou:.0%} of layer {layer_label(layer.layer)} changed. "
+def describe_events(kind: str, number: int) -> str:
+    """Such as "3 islands removed". A join is told as what became of the one that is no longer counted."""
+    noun, fate = kind.split()
+    if fate == "joined":
+        return f"{plural(number, noun.removesuffix('s'))} joined to {'another' if number == 1 else 'others'}"
+    return f"{plural(number, noun)} {fate}"
+
+
+def describe_headline(run: Run) -> str:
+    """Whether the judged file passes, what judged it, and on which layers."""
+    judges = []
+    if not run.deck_decides:
+        rules = f"the rules {Path(run.job.rule_set.name).name}{' as overridden' if run.job.overrides else ''}"
+        judges.append((rules, run.violations))
+    if run.deck is not None:
+        judges.append((f"the deck {Path(run.deck_path or '').name}", run.deck_markers))
+    verdicts = " and ".join(f"{'fails' if found else 'passes'} {judge}" for judge, found in judges)
+    labels = [layer_label(layer.judged_layer) for layer in run.layers]
+    layers = f"layer{'s' * (len(labels) > 1)} {', '.join(labels)} of " if labels else ""
+    where = "" if run.job.region is None else ", in the region"
+    return f"{Path(run.job.output or run.job.input).name} {verdicts} on {layers}cell {run.cell.name}{where}."
+
+
+def describe_notes(run: Run) -> list[str]:
+    """The run's notes and the warnings of a drastic change, with all warnings last."""
+    drastic = [
+        f"{WARNING} {1 - layer.repair.difference.iou:.0%} of layer {layer_label(layer.layer)} changed. "
         "Check that the rules are in nm, and look at the result before you use it."
         for layer in run.layers
         if layer.repair and layer.repair.difference.iou < _DRASTIC_IOU
     ]
+    if run.deck_decides and run.clean and run.violations:
+        drastic.append(
+            f"{WARNING if run.job.overrides else 'The deck decides.'} OptiClear's own check finds "
+            f"{plural(run.violations, 'violation')} that the deck does not."
+        )
+    return sorted([*run.notes, *drastic], key=lambda note: note.startswith(WARNING))
+
+
+def describe_warnings(run: Run) -> list[str]:
+    """All that must be said even where there is no summary."""
+    optics = [layer.repair.optics for layer in run.layers if layer.repair and layer.repair.optics]
+    return [
+        *(note for note in describe_notes(run) if note.startswith(WARNING)),
+        *(warning for report in optics for warning in report.warnings),
+        *(f"{WARNING} {loss}." for loss in describe_losses(run)),
+    ]
 
 
 def describe_verdict(run: Run) -> str:
+    """The last line. It also tells of a great loss, since a layer that is gone breaks no rule."""
+    losses = "; ".join(describe_losses(run))
     if run.clean:
-        return "Clean." if run.job.region is None else "Clean inside the region. The rest was not judged."
-    counts = ((run.violations, "violation"), (run.deck_markers, "deck marker"))
+        but = f", but {losses}" if losses else ""
+        return (
+            f"Clean{but}."
+            if run.job.region is None
+            else f"Clean inside the region{but}. The rest was not judged."
+        )
+    counts = ((0 if run.deck_decides else run.violations, "violation"), (run.deck_markers, "deck marker"))
     found = " and ".join(plural(number, noun) for number, noun in counts if number)
     where = "" if run.job.region is None else " in the region"
-    return f"NOT CLEAN: {found}{' left' if run.job.output else ''}{where}."
+    return (
+        f"NOT CLEAN: {found}{' left' if run.job.output else ''}{where}{f', and {losses}' if losses else ''}."
+    )
+
+
+def describe_losses(run: Run) -> list[str]:
+    """A clause for each layer that was emptied or lost much."""
+    found = ((layer, layer.repair and _loss(layer.repair.difference)) for layer in run.layers)
+    return [f"layer {layer_label(layer.judged_layer)} {loss}" for layer, loss in found if loss]
+
+
+def _loss(difference: Difference) -> str:
+    if difference.islands[0] and not difference.islands[1]:
+        return "is empty: all of its material was removed"
+    tally, totals = difference.event_kinds, {"islands": difference.islands[0], "holes": difference.holes[0]}
+    parts = [
+        f"{tally[kind]:,} of its {totals[noun]:,} {noun} {fate}"
+        for kind, (noun, fate) in _LOSSES.items()
+        if tally[kind] >= min(max(_FEW, _MUCH * totals[noun]), _MANY)
+    ]
+    lost = difference.removed_area - difference.added_area
+    if lost > _MUCH * difference.source_area:
+        parts.append(f"{min(lost / difference.source_area, 0.99):.0%} of its material removed")
+    return f"had {' and '.join(parts)}" if parts else ""
