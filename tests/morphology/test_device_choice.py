@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 import torch
 from opticlear_backend.engines.diff.engine import legalize_mask
+from opticlear_backend.engines.draft import run_packed
 from opticlear_backend.errors import InputError
 from opticlear_backend.morphology import device
-from opticlear_backend.options import Device, Options
+from opticlear_backend.morphology.bits import Bits
+from opticlear_backend.options import Device, Engine, Options
 from references import blobs
 
 needs_triton = pytest.mark.skipif(importlib.util.find_spec("triton") is None, reason="needs Triton")
@@ -80,6 +82,19 @@ def test_with_a_gpu_that_cannot_be_used(driver, monkeypatch):
     monkeypatch.setattr(triton_gray, "try_out", lambda: None)
     assert [device.resolve(choice).value for choice in Device] == ["cuda", "cpu", "cuda"]
     assert device.describe() == ("cuda", "The Triton kernels run on Stand-in.")
+
+
+@pytest.mark.parametrize("engine", Engine)
+def test_auto_looks_for_a_gpu_only_for_a_large_mask(engine, monkeypatch):
+    asked = []
+    monkeypatch.setattr(device, "_obstacle", lambda: asked.append(engine) or "There is none.")
+    mask, options = Bits.pack(np.pad([[True]], 20)), Options(engine=engine)
+    run_packed(mask, 9, 9, options)
+    assert not asked
+    monkeypatch.setitem(device._GPU_PIXELS, engine, 41 * 41)
+    run_packed(mask, 9, 9, options)
+    assert asked
+    assert device.for_mask(Options(device=Device.CUDA), 1).device is Device.CUDA
 
 
 def failing(error):

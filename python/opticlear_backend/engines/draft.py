@@ -6,7 +6,7 @@ from ..drc.rule import GridRules
 from ..geometry.edges import Box, Edges
 from ..morphology.bits import Bits
 from ..morphology.contour import polygonize
-from ..morphology.device import on_device
+from ..morphology.device import for_mask, on_device
 from ..morphology.raster import Frame, rasterize
 from ..options import Engine, Options
 from ..progress import Progress, silent
@@ -58,6 +58,7 @@ def run_packed(
     bits: Bits, width_kernel: float, space_kernel: float, options: Options, progress: Progress = silent
 ) -> tuple[Bits, int]:
     """Legalize a mask with the chosen engine, and count its residual. The kernels are diameters in pixels."""
+    options = for_mask(options, bits.width * bits.words.shape[1])
     if options.engine is Engine.DIFF:
         from .diff.engine import legalize_mask
 

@@ -6,17 +6,26 @@ import os
 import sys
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import Any, TypeVar
 
 from ..errors import InputError
-from ..options import Device, Options
+from ..options import Device, Engine, Options
 from .backend import Backend
 
 T = TypeVar("T")
 
 _INSTALL = 'Run pip install ".[gpu]" in OptiClear\'s folder, with a CUDA build of PyTorch'
 _OLDEST = (8, 0)  # the compute capability from which Triton supports NVIDIA's GPUs
+# On a smaller mask, the CPU is done in about the two seconds that importing torch takes.
+_GPU_PIXELS = {Engine.RULE: 2**26, Engine.DIFF: 2**23}
+
+
+def for_mask(options: Options, pixels: int) -> Options:
+    """The options for one mask. `auto` stays on the CPU unless the mask is large enough to pay for a GPU."""
+    is_small = options.device is Device.AUTO and pixels < _GPU_PIXELS[options.engine]
+    return replace(options, device=Device.CPU) if is_small else options
 
 
 def resolve(device: Device) -> Device:
@@ -35,7 +44,7 @@ def interpreted() -> bool:
 
 
 def describe() -> tuple[str, str]:
-    """The device that `auto` picks, and why."""
+    """The device that `auto` picks for a large mask, and why."""
     if obstacle := _obstacle():
         return Device.CPU.value, obstacle
     import torch
