@@ -2,7 +2,8 @@
 
 A violation that other shapes touch may not be one on the chip, like a stub that its neighbour completes. It
 is held, and left to the second step, which sees the whole. Placements that hold the same violations share a
-repair, and that stays clear of whatever any of them has around it.
+repair, and that stays clear of whatever any of them has around it. A cell that has other shapes close to most
+of its violations, like one fin of a cladding, is left to the second step altogether.
 """
 
 import math
@@ -11,11 +12,12 @@ from dataclasses import dataclass, field, replace
 
 import klayout.db as db
 import numpy as np
+from numpy.typing import NDArray
 
 from ..drc.markers import violation_boxes
 from ..drc.rule import GridRules
-from ..geometry.edges import Boxes, among, area_of, rows_of
-from ..geometry.regions import as_drawn, clean_outline
+from ..geometry.edges import Boxes, area_of, rings_of
+from ..geometry.regions import clean_outline
 from ..geometry.spatial import enlarged, touched
 from ..limits import Limits
 from ..options import Options
@@ -78,7 +80,7 @@ def repair_cells(
         turn = placement.trans.angle, placement.trans.is_mirror()
         view = key, stamp.drawing, turn, neighbours[number], keep, pins
         if view not in seen:
-            seen[view] = _situation(placement, stamp, markers[key], neighbours[number], keep, pins)
+            seen[view] = _situation(placement, stamp, markers[key], neighbours[number], keep, pins, rules)
         held, barred, obstacles, local_pins = seen[view]
         # The offset that puts the cell's grid on the chip's.
         phase = placement.trans.inverted().disp if rules.grid > 1 else db.Vector()
@@ -133,24 +135,34 @@ def _situation(
     neighbours: frozenset[Neighbour],
     keep: tuple[db.Polygon, ...],
     pins: tuple[db.Polygon, ...],
+    rules: GridRules,
 ) -> tuple[bytes, bytes, list[db.Polygon], list[db.Polygon]]:
     """Which markers other shapes touch, and which the limits; then what to stay clear of, and the pins."""
     back = placement.trans.inverted() * db.ICplxTrans(1.0, 0.0, False, stamp.x, stamp.y)
     slack = 0 if placement.exact else math.ceil(_ROUNDING * max(1.0, back.mag))
     frame = db.Region(db.Box(*stamp.drawing.box).enlarged(4))
     others = db.Region([each.polygons[k].moved(x, y) for each, indices, x, y in neighbours for k in indices])
+    if placement.exact and _touched_by(markers, others.transformed(back), rules.distance - 1).mean() > 0.5:
+        return np.ones(len(markers), np.bool_).tobytes(), b"", [], []
     others = (others & frame).transformed(back).sized(1 + slack)
     keepout = db.Region(list(keep)).transformed(back)
     keepout = keepout.sized(slack) if slack else keepout
     obstacles = [polygon.downcast() for polygon in (others + keepout).each()]
     local_pins = [pin.transformed(back) for pin in pins]
-    return _touched_by(markers, others), _touched_by(markers, keepout), obstacles, local_pins
+    held, barred = (_touched_by(markers, area, 1).tobytes() for area in (others, keepout))
+    return held, barred, obstacles, local_pins
 
 
-def _touched_by(markers: Boxes, area: db.Region) -> bytes:
-    probes = enlarged(markers, 1)
-    hits = area if area.is_empty() else as_drawn(area_of(probes)).interacting(area)
-    return among(probes, rows_of(polygon.bbox() for polygon in hits.each())).tobytes()
+def _touched_by(markers: Boxes, area: db.Region, distance: int) -> NDArray[np.bool_]:
+    """Markers along a curve overlap each other, on which KLayout's `interacting` takes quadratic time."""
+    found = np.zeros(len(markers), np.bool_)
+    if not area.is_empty():
+        import shapely
+
+        index = shapely.STRtree(shapely.box(*enlarged(markers, distance).T))
+        polygons = [shapely.Polygon(hull, holes) for hull, *holes in (rings_of([p]) for p in area.merged())]
+        found[index.query(np.array(polygons, object), "intersects")[1]] = True
+    return found
 
 
 def _task(
