@@ -9,6 +9,7 @@ angle limit or more, or keep the distance.
 import math
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import groupby
 
 import klayout.db as db
 
@@ -25,15 +26,13 @@ def revalidate(violations: Iterable[Violation], drawn: db.Region) -> tuple[list[
     tracer = _Tracer(drawn)
     true: list[Violation] = []
     discarded: list[Violation] = []
-    for violation in violations:
-        rule, pair = violation.rule, violation.pair
-        holds = (
-            pair is None
-            or not isinstance(rule, EdgeRule)
-            or rule.plain() != rule
-            or tracer.confirms(pair, rule.value, rule.angle)
-        )
-        (true if holds else discarded).append(violation)
+    for rule, own in groupby(violations, lambda each: each.rule):
+        if not isinstance(rule, EdgeRule) or rule.plain() != rule:
+            true += own
+            continue
+        for each in own:
+            holds = each.pair is None or tracer.confirms(each.pair, rule.value, rule.angle)
+            (true if holds else discarded).append(each)
     return true, discarded
 
 

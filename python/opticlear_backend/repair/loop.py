@@ -19,6 +19,7 @@ from ..progress import Progress, silent
 from .effort import MAX_EFFORT, margin
 from .execution.dispatch import dispatching
 from .keepout import KeepOut
+from .passes.bundles import thin_bundles
 from .passes.edge_bias import bias_edges
 from .passes.lattices import reshape_lattices
 from .passes.slivers import close_slivers
@@ -54,6 +55,7 @@ def repair(
     if not options.paper:
         if not options.keep_topology:
             state.cure("Slivers", close_slivers, keepout)
+            state.cure("Bundles", thin_bundles, keepout)
         # Under a narrow angle limit the solver would tilt a lane into a zigzag, which helps nobody.
         tilts = any(0 < angle < _PARALLEL for angle in (rules.width_angle, rules.space_angle))
         state.cure("Edge bias", partial(bias, slight=tilts), keepout)

@@ -8,6 +8,7 @@ as it was.
 """
 
 from dataclasses import dataclass
+from itertools import groupby
 
 import klayout.db as db
 import numpy as np
@@ -16,11 +17,11 @@ from numpy.typing import NDArray
 from ...drc.fusing import on_chords
 from ...drc.rule import GridRules
 from ...geometry.cutting import lattice_point
-from ...geometry.edges import Boxes, Edges, Indices, boxes_of, region_of, rings_of
+from ...geometry.edges import Boxes, Edges, Floats, Indices, boxes_of, region_of, rings_of
 from ...geometry.spatial import enlarged, ring_successors, runs
 from ..keepout import KeepOut
-from .gaps import pushed
-from .lanes import Sides, find_lanes, frames, joined
+from .gaps import FARTHEST, pushed
+from .lanes import LONG, Sides, find_lanes, frames, joined, strips
 
 _SLIGHT = 3  # grid steps that a lane lacks on average
 _Mask = NDArray[np.bool_]
@@ -83,6 +84,7 @@ def bias_edges(
     sides = joined(_lacking(find_lanes(edges, markers, rules, least=least), rules, slight) for edges in views)
     if not len(sides.edge):
         return None
+    sides = joined([sides, _beside(sides, views[0], markers, rules)])
     rings = _anchored(_freed(rings, sides, rules, keepout), rules, keepout)
     points = pushed(rings.points, rings.following, rings.free, rules, least)
     moved = (points != rings.points).any(axis=1)
@@ -100,6 +102,14 @@ def _lacking(sides: Sides, rules: GridRules, slight: bool) -> Sides:
     return sides if slight else sides.where(lacking[lane])
 
 
+def _beside(sides: Sides, edges: Edges, markers: Boxes, rules: GridRules) -> Sides:
+    """The legal strips next to long lanes, which may have to give way to them."""
+    lane = 2 * sides.lane + sides.material
+    long = sides.edge[np.bincount(lane, sides.end - sides.start)[lane] >= LONG * rules.distance]
+    found = strips(edges, markers if len(long) else markers[:0], rules, 1, 1 + FARTHEST)
+    return found.where(np.isin(found.edge, long) | np.isin(found.facing, long))
+
+
 def _freed(rings: _Rings, sides: Sides, rules: GridRules, keepout: KeepOut) -> _Rings:
     """Free the vertices along the lanes, with a new one wherever a lane ends in the middle of an edge."""
     edges, following, step = rings.edges, rings.following, rules.distance
@@ -107,12 +117,12 @@ def _freed(rings: _Rings, sides: Sides, rules: GridRules, keepout: KeepOut) -> _
     barred = keepout.touches(enlarged(boxes_of(edges), 2 * step))
     free = rings.free.copy()
     places: list[tuple[int, float, float, bool]] = []  # an edge, its best and worst cut, and if that is free
-    order = np.lexsort((sides.start, sides.edge))
-    for own in np.split(order, np.flatnonzero(np.diff(sides.edge[order])) + 1):
-        edge = int(sides.edge[own[0]])
-        starts, ends = sides.start[own], np.maximum.accumulate(sides.end[own])
-        breaks = starts[1:] > ends[:-1] + 2 * step
-        spans = list(zip(starts[np.append(True, breaks)], ends[np.append(breaks, True)], strict=True))
+    owner, starts, ends = _spans(sides, lengths, 2 * step)
+    whole = ~barred[owner] & (starts < step / 2) & (ends > lengths[owner] - step / 2)
+    free[owner[whole]] = free[following[owner[whole]]] = True
+    parts = zip(owner[~whole].tolist(), starts[~whole].tolist(), ends[~whole].tolist(), strict=True)
+    for edge, own in groupby(parts, lambda part: part[0]):
+        spans = [part[1:] for part in own]
         if barred[edge]:
             spans = [part for span in spans for part in _clear_parts(edges[edge], *span, step, keepout)]
         for start, end in spans:
@@ -142,6 +152,15 @@ def _freed(rings: _Rings, sides: Sides, rules: GridRules, keepout: KeepOut) -> _
     near = np.flatnonzero(rings.free)
     rings.free[near] = ~keepout.touches(enlarged(np.tile(rings.points[near], 2), 3 * step // 2))
     return rings
+
+
+def _spans(sides: Sides, lengths: Floats, gap: int) -> tuple[Indices, Floats, Floats]:
+    """The edge, start and end of each stretch that sides cover with no break of over `gap`, in order."""
+    sides = sides.where(np.lexsort((sides.start, sides.edge)))
+    offsets = np.cumsum(np.ceil(lengths) + 2 * gap)[sides.edge] - np.ceil(lengths)[sides.edge]
+    reached = np.maximum.accumulate(offsets + sides.end)
+    first = np.flatnonzero(np.append(True, (offsets + sides.start)[1:] > reached[:-1] + gap))
+    return sides.edge[first], sides.start[first], np.maximum.reduceat(sides.end, first)
 
 
 def _clear_parts(

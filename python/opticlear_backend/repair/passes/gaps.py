@@ -7,12 +7,15 @@ from ...drc.fusing import on_chords
 from ...drc.rule import GridRules
 from ...geometry.edges import Floats, Indices, boxes_of
 from ...geometry.spatial import components, enlarged, touched
+from .gaps_compiled import relax, shortfalls
 from .lanes import facing, frames, locate
 
-_FARTHEST = 0.6  # rule distances that a vertex may move
+FARTHEST = 0.75  # rule distances that a vertex may move
 _FACING = 35.0  # degrees: pairs at a larger angle are corners, and the solver's business
-_STEPS = 600
-_ROUNDINGS = 24
+_ROUNDINGS = 40
+_SMOOTHINGS = 8
+_LONG = 200  # rule distances of outline, which would be dear to leave to the solver
+_STUCK = 0.1  # the share of a long group's vertices that may stay too close
 _Mask = NDArray[np.bool_]
 
 
@@ -29,10 +32,12 @@ def pushed(original: Indices, following: Indices, movable: _Mask, rules: GridRul
         points = _snapped(original, shift, rules.grid)
         short = gaps.shortfall(points) > 1e-9
         short |= (gaps.side < 0) & (gaps.shortfall(on_chords(points, following)) > 1e-6)
-        if not (short & ~hopeless).any():
+        short &= ~hopeless
+        if not short.any():
             break
         extra[short] = np.maximum(extra, -gaps.shortfall(original + shift))[short] + rules.grid / 4
-    return np.where(gaps.failed(points, 2 * rules.grid)[:, None], original, points)
+    failed = gaps.failed(gaps.shortfall(points) > 2 * rules.grid)  # by more than rounding explains
+    return np.where(failed[:, None], original, points)
 
 
 def _snapped(points: Indices, shift: Floats, grid: int) -> Indices:
@@ -40,6 +45,21 @@ def _snapped(points: Indices, shift: Floats, grid: int) -> Indices:
     steps = np.floor((points % grid + shift) / grid + 0.5 + 1e-4 * np.sign(shift)).astype(np.int64)
     moves = np.abs(shift).max(axis=1, keepdims=True) > 0.25
     return np.where(moves, points - points % grid + steps * grid, points)
+
+
+def _tangents(steps: Floats, following: Indices, span: float) -> Floats:
+    """The outline's direction at each vertex, smoothed over about `span`. It is zero at a corner."""
+    previous = np.argsort(following)
+    lengths = np.maximum(np.hypot(*steps.T), 1e-9)[:, None]
+    units = steps / lengths
+    blur = 1 / lengths + 1 / lengths[previous]  # radians by which rounding can bend the joint
+    bend = np.arccos((units * units[previous]).sum(axis=1, keepdims=True).clip(-1, 1))
+    smooth = bend < np.radians(_FACING) + np.minimum(blur, 0.5)
+    pulls, close = units * np.minimum(lengths, span), (1 - lengths / span).clip(0)
+    tangents = smooth * (pulls + pulls[previous])
+    for _ in range(_SMOOTHINGS):
+        tangents = tangents + smooth * (close * tangents[following] + (close * tangents)[previous])
+    return tangents / np.maximum(np.hypot(*tangents.T), 1e-9)[:, None]
 
 
 class _Gaps:
@@ -54,8 +74,8 @@ class _Gaps:
         self, original: Indices, following: Indices, movable: _Mask, rules: GridRules, least: float
     ) -> None:
         edges = np.hstack([original, original[following]])
-        self.points, self.limit = original, _FARTHEST * rules.distance
-        distance = round((1 + 2 * _FARTHEST) * rules.distance)
+        self.points, self.limit = original, FARTHEST * rules.distance
+        distance = round((1 + 2 * FARTHEST) * rules.distance)
         moving = movable | movable[following]
         near = touched(boxes_of(edges), enlarged(boxes_of(edges[moving]), distance))
         i, j = facing(edges, distance, min(_FACING, rules.angle), near)
@@ -79,7 +99,7 @@ class _Gaps:
         )
         k = (beyond < rule) & (np.abs(right) < distance) & (np.abs(weights) * free > 0.1).any(axis=1)
         k &= in_lane | (legal & (np.abs(right) >= rule / 2))
-        self.vertices, self.rule, self.weights = vertices[k], rule[k], weights[k]
+        self.vertices, self.rule, self.weights = vertices[k], rule[k].astype(float), weights[k]
         self.side = np.sign(right[k])
         self.normals = self.side[:, None] * directions[k, ::-1] * (1, -1)
         # A vertex is as heavy as the area that it sweeps when it moves along the normal.
@@ -90,45 +110,40 @@ class _Gaps:
             np.abs((part[self.vertices] * directions[k, None]).sum(axis=2)) for part in (steps, before)
         )
         ease = free[k] * self.weights / np.maximum(mass, rules.distance)
-        self.shares = ease / (ease * self.weights).sum(axis=1, keepdims=True)
+        # On a curve, a move along the outline would tangle its short edges.
+        tangents = _tangents(steps, following, rules.distance / 2)[self.vertices]
+        ways = self.normals[:, None] - tangents * (tangents * self.normals[:, None]).sum(
+            axis=2, keepdims=True
+        )
+        gains = self.weights * (ways * self.normals[:, None]).sum(axis=2)
+        # Light vertices pass on little of a push between heavy ones, so what is left is shared out evenly.
+        self._shares = [
+            ways * (each / np.maximum((each * gains).sum(axis=1, keepdims=True), 1e-12))[..., None]
+            for each in (ease, free[k] * self.weights)
+        ]
         anchor = np.take_along_axis(self.vertices, np.abs(ease).argmax(axis=1)[:, None], axis=1)
         self._anchor = anchor[:, 0]
         links = [(self._anchor[free[k][:, n]], self.vertices[free[k][:, n], n]) for n in range(3)]
         self.group = components(len(edges), links)
+        self._long = np.bincount(self.group, frames(edges)[1], len(edges)) >= _LONG * rules.distance
 
     def shortfall(self, points: NDArray, extra: Floats | float = 0.0) -> Floats:
         """How far each vertex must still move along the normal, with the outline at `points`."""
-        vertex, start, end = (points[self.vertices[:, n]] for n in range(3))
-        edges = np.hstack([start, end])
-        along, right = locate(edges, vertex)
-        beyond = np.maximum(0, np.maximum(-along, along - frames(edges)[1]))
-        needed = np.sqrt(np.maximum(0, (self.rule + extra) ** 2 - beyond**2))
-        return needed - self.side * right
+        return shortfalls(points.astype(float), self.vertices, self.side, self.rule + extra)
 
     def relax(self, shift: Floats, extra: Floats) -> _Mask:
-        """Add to `shift` until the gaps are wide enough. Returns those of the groups that fail."""
-        active = np.arange(len(self.rule))
-        missing, start = self.shortfall(self.points + shift, extra), shift.copy()
-        left = missing.copy()
-        for step in range(_STEPS):
-            moved = shift[self.vertices[active]] - start[self.vertices[active]]
-            left[active] = missing[active] - np.einsum(
-                "kv,kvc,kc->k", self.weights[active], moved, self.normals[active]
-            )
-            short = active[left[active] > 0.01]
-            if not len(short):
-                break
-            if step % 16 == 15:
-                active = active[np.isin(self.group[self._anchor[active]], self.group[self._anchor[short]])]
-            vertices, shares = self.vertices[short].ravel(), self.shares[short]
-            votes = np.abs(self.weights[short]) * left[short, None]
-            total = np.bincount(vertices, votes.ravel(), len(shift)) + 1e-12
-            for axis in (0, 1):
-                pushes = votes * shares * (left[short] * self.normals[short, axis])[:, None]
-                shift[:, axis] += np.bincount(vertices, pushes.ravel(), len(shift)) / total
-            np.clip(shift, -self.limit, self.limit, out=shift)
-        return np.isin(self.group[self._anchor], self.group[self._anchor[left > 0.2]])
+        """Add to `shift` until the gaps are wide enough. Returns those that there is no hope for."""
+        left = self.shortfall(self.points + shift, extra)
+        for shares in self._shares:
+            left = relax(shift, left, self.vertices, self.weights, shares, self.normals, self.limit)
+        stuck = left > 0.2
+        return stuck | self.failed(stuck)[self._anchor]
 
-    def failed(self, points: Indices, tolerance: float) -> _Mask:
-        """The vertices of the groups that still fall short by more than rounding explains."""
-        return np.isin(self.group, self.group[self._anchor[self.shortfall(points) > tolerance]])
+    def failed(self, short: _Mask) -> _Mask:
+        """The vertices of the groups that these gaps spoil. A long one may leave a few to the solver."""
+        count = len(self.group)
+        every, bad = (
+            np.bincount(self.group[np.flatnonzero(np.bincount(anchors, minlength=count))], minlength=count)
+            for anchors in (self._anchor, self._anchor[short])
+        )
+        return (bad > np.where(self._long, _STUCK * every, 0))[self.group]

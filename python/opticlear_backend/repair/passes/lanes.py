@@ -12,6 +12,7 @@ from ...geometry.edges import Boxes, Floats, Indices, boxes_of
 from ...geometry.spatial import Pairs, enlarged, groups, hulls, pair_chunks, touched
 
 LENGTH = 3.5  # rule distances: the solver settles a shorter conflict in one piece
+LONG = 30  # rule distances: from here a lane takes the solver many pieces
 _PARALLEL = 12.0  # degrees
 _ROUNDING = 2  # database units: a curved lane that is drawn at the rule falls short only here and there
 
@@ -20,10 +21,12 @@ class Sides(NamedTuple):
     """The parts of edges that border a lane, from `start` to `end` in length along each.
 
     Attributes:
+        facing: The edge across the lane.
         lane: A label that the sides of one lane of material, or of void, share.
     """
 
     edge: Indices
+    facing: Indices
     start: Floats
     end: Floats
     start_gap: Floats
@@ -31,7 +34,7 @@ class Sides(NamedTuple):
     material: NDArray[np.bool_]
     lane: Indices
 
-    def where(self, chosen: NDArray[np.bool_]) -> "Sides":
+    def where(self, chosen: NDArray[np.bool_] | Indices) -> "Sides":
         return Sides._make(column[chosen] for column in self)
 
 
@@ -72,38 +75,48 @@ def locate(edges: NDArray, points: NDArray) -> tuple[Floats, Floats]:
     return x * dx + y * dy, x * dy - y * dx
 
 
-def find_lanes(
-    edges: NDArray, markers: Boxes, rules: GridRules, thin: bool = False, least: float = 0.5
+def strips(
+    edges: NDArray, markers: Boxes, rules: GridRules, low: float, high: float, spare: int = 0
 ) -> Sides:
-    """The sides of the lanes near `markers` that have the share `least` of their rule (less if `thin`)."""
+    """The sides, with no labels, of all strips near `markers` that are from `low` to `high` rules wide.
+
+    Args:
+        spare: Database units to add to the upper limit.
+    """
     near = touched(_boxes(edges), enlarged(markers, 2 * rules.distance))
-    distance = rules.distance // 2 if thin else rules.distance
-    i, j = facing(edges, distance + _ROUNDING, min(_PARALLEL, rules.angle), near)
+    i, j = facing(edges, int(high * rules.distance) + _ROUNDING, min(_PARALLEL, rules.angle), near)
     (first, at_first), (last, at_last) = (locate(edges[i], edges[j][:, k : k + 2]) for k in (2, 0))
-    directions, lengths = frames(edges[i])
+    lengths = frames(edges[i])[1]
     slope = (at_last - at_first) / np.maximum(last - first, 1e-9)
     parts = []
     for sign, rule, angle in ((1, rules.width, rules.width_angle), (-1, rules.space, rules.space_angle)):
-        low, high = (1e-9, rule / 2) if thin else (max(1e-9, least * rule), rule + _ROUNDING)
-        # Along the first edge the gap is linear, so the lane is the one stretch where it lies in that range.
+        least, most = max(1e-9, low * rule), high * rule + spare
+        # Along the first edge the gap is linear, so the strip is the one stretch where it lies in that range.
         gap, rise = sign * at_first, sign * slope
         level = np.abs(rise) < 1e-12
-        bounds = [first + (limit - gap) / np.where(level, 1, rise) for limit in (low, high)]
+        bounds = [first + (limit - gap) / np.where(level, 1, rise) for limit in (least, most)]
         start = np.maximum(np.maximum(first, 0), np.where(level, 0, np.minimum(*bounds)))
         end = np.minimum(np.minimum(last, lengths), np.where(level, lengths, np.maximum(*bounds)))
-        k = np.flatnonzero(
-            (start < end)
-            & (np.abs(slope) < math.tan(math.radians(angle)))
-            & (~level | ((low <= gap) & (gap < high)))
-        )
-        start, end = start[k], end[k]
-        gaps = [gap[k] + rise[k] * (along - first[k]) for along in (start, end)]
+        parallel = np.abs(slope) < math.tan(math.radians(angle))
+        k = np.flatnonzero((start < end) & parallel & (~level | ((least <= gap) & (gap < most))))
+        gaps = [gap[k] + rise[k] * (along[k] - first[k]) for along in (start, end)]
+        parts.append(Sides(i[k], j[k], start[k], end[k], gaps[0], gaps[1], np.full(len(k), sign > 0), 0 * k))
+    return joined(parts)
+
+
+def find_lanes(edges: NDArray, markers: Boxes, rules: GridRules, thin: bool = False, least: float = 0.5) -> Sides:
+    """The sides of the lanes near `markers` that have the share `least` of their rule (less if `thin`)."""
+    found = strips(edges, markers, rules, *((0, 0.5, 0) if thin else (least, 1, _ROUNDING)))
+    parts = []
+    for material, rule in ((True, rules.width), (False, rules.space)):
+        sides = found.where(found.material == material)
+        own = edges[sides.edge]
         boxes = _boxes(
-            np.hstack([edges[i[k], :2] + directions[k] * along[:, None] for along in (start, end)])
+            np.hstack([own[:, :2] + frames(own)[0] * at[:, None] for at in (sides.start, sides.end)])
         )
         lane = groups(enlarged(boxes, 2))
         extent = hulls(boxes, lane)
         long = np.hypot(*(extent[:, 2:] - extent[:, :2]).T) >= LENGTH * rule
-        sides = Sides(i[k], start, end, gaps[0], gaps[1], np.full(len(k), sign > 0), lane)
-        parts.append(sides.where(long[lane] & np.isin(lane, lane[np.minimum(*gaps) < rule - 1e-6])))
+        short = np.isin(lane, lane[np.minimum(sides.start_gap, sides.end_gap) < rule - 1e-6])
+        parts.append(sides._replace(lane=lane).where(long[lane] & short))
     return joined(parts)
