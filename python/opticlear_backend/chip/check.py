@@ -182,14 +182,18 @@ class Checker:
         digest = _digest(drawn, self.rules)
         if digest in _passed:
             return [], []
-        known = self._reports.get((cluster, True))
-        suspects = known[1] if known else drc.check_merged(drawn.merged(), self.rules)
-        if merge and not suspects:
+        layer = Layer(drawn, nm=self.rules.nm)
+        rules = () if (cluster, True) in self._reports else self.rules.checks  # or it had no suspects
+        suspects = {rule: found for rule in rules if not (found := rule.suspects(layer)).is_empty()}
+        # What is about to be repaired will need every check in the end, and they share much of their work.
+        if merge and not suspects and not self._rough:
             return [], []
-        reports = drc.check(drawn, self.rules, everywhere, self._rough)
+        reports = drc.check(layer, self.rules, everywhere, self._rough)
         if not reports and not suspects and len(_passed) < _MAX_PASSED:
             _passed.add(digest)
-        return reports, [] if reports else suspects
+        doubts = [] if reports else [each for found in suspects.items() for each in violations_of(*found)]
+        self._reports[cluster, False] = reports, doubts
+        return (reports, doubts) if suspects or not merge else ([], [])
 
     def _among_neighbours(
         self, cluster: Cluster, doubts: list[Violation], offset: Offsets, spread: Spread

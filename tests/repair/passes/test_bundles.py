@@ -61,11 +61,12 @@ def test_fins_around_a_tight_bend_are_all_widened():
 
     source = db.Region([band(r, r + 60) for r in range(120, 600, 120)] + [band(600, 900)]).merged()
     result = cured(bias_edges, source)
-    assert len(markers_of(source, RULES)) > 1000 and len(markers_of(result, RULES)) <= 4
+    assert len(markers_of(source, RULES)) > 1000 and not len(markers_of(result, RULES))
     assert result.count() == 5
 
 
 def test_a_long_grating_with_too_fine_a_pitch_ends_clean():
     source = boxes(*((120 * k, 0, 120 * k + 60, 3000) for k in range(100)))
     result = repair(source, source, RULES, Options(jobs=1)).region
-    assert raw_violations(result) == 0 and (result ^ source).area() < 0.17 * source.bbox().area()
+    # The least is to close one lane in five and widen two: 80 nm in every 300.
+    assert raw_violations(result) == 0 and (result ^ source).area() <= 80 / 300 * source.bbox().area()

@@ -81,9 +81,10 @@ class Space(EdgeRule):
         return layer.memo[self]
 
     def _close_chords(self, layer: Layer) -> db.EdgePairs:
-        return unmerged(layer.fused.not_members_of(layer.edges)).separation_check(
-            layer.fused, *self.arguments
-        )
+        if (key := (self, "chords")) not in layer.memo:
+            chords = unmerged(layer.fused.not_members_of(layer.edges))
+            layer.memo[key] = chords.separation_check(layer.fused, *self.arguments)
+        return layer.memo[key]
 
     def _around(self, region: db.Region, places: list[db.Box]) -> db.Region:
         """The polygons that can have a report at one of `places`, and all that the check merges them with."""

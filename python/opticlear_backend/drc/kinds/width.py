@@ -14,9 +14,13 @@ class Width(EdgeRule):
     name = "width"
 
     def suspects(self, layer: Layer) -> db.EdgePairs:
-        return self.large(layer.merged.width_check(*self.arguments, shielded=False))
+        if self not in layer.memo:
+            layer.memo[self] = self.large(layer.merged.width_check(*self.arguments, shielded=False))
+        return layer.memo[self]
 
     def reports(self, layer: Layer, rough: bool) -> db.EdgePairs:
+        if self in layer.memo and layer.memo[self].is_empty():  # shielding only takes reports away
+            return layer.memo[self]
         return self.large(layer.merged.width_check(*self.arguments))
 
     def other_reports(self, layer: Layer) -> Iterator[db.EdgePairs]:

@@ -24,6 +24,7 @@ from .gaps import FARTHEST, pushed
 from .lanes import LONG, Sides, find_lanes, frames, joined, strips
 
 _SLIGHT = 3  # grid steps that a lane lacks on average
+_SHORT = 8  # grid steps
 _Mask = NDArray[np.bool_]
 
 
@@ -92,7 +93,18 @@ def bias_edges(
         return None
     needed = ~rings.new | moved | moved[rings.following]
     needed[rings.following[moved]] = True
+    needed &= ~_tangled(rings, points, rules.grid)
     return region_of(_Rings(points[needed], rings.ring[needed], moved[needed], moved[needed]).edges)
+
+
+def _tangled(rings: _Rings, points: Indices, grid: int) -> _Mask:
+    """The vertices between two edges so short that rounding has turned one of them aside."""
+    following = rings.following
+    (old, before), (new, after) = frames(rings.edges), frames(np.hstack([points, points[following]]))
+    short, turned = np.maximum(before, after) < _SHORT * grid, (old * new).sum(axis=1) < 0.8
+    tangled = np.zeros(len(points), np.bool_)
+    tangled[following] = short & short[following] & (turned | turned[following])
+    return tangled
 
 
 def _lacking(sides: Sides, rules: GridRules, slight: bool) -> Sides:

@@ -129,7 +129,7 @@ class _Gaps:
 
     def shortfall(self, points: NDArray, extra: Floats | float = 0.0) -> Floats:
         """How far each vertex must still move along the normal, with the outline at `points`."""
-        return shortfalls(points.astype(float), self.vertices, self.side, self.rule + extra)
+        return shortfalls(points.astype(float), self.vertices, self.normals, self.rule + extra)
 
     def relax(self, shift: Floats, extra: Floats) -> _Mask:
         """Add to `shift` until the gaps are wide enough. Returns those that there is no hope for."""

@@ -14,17 +14,17 @@ _CLOSE = 0.01  # database units by which a gap may stay short
 
 
 @kernel
-def shortfalls(points: Floats, gaps: Indices, sides: Floats, wanted: Floats) -> Floats:
+def shortfalls(points: Floats, gaps: Indices, normals: Floats, wanted: Floats) -> Floats:
     """How far each gap's vertex must still move along the normal, to be `wanted` away from its edge."""
     missing = np.empty(len(gaps))
     for k in range(len(gaps)):
         vertex, start, end = gaps[k, 0], gaps[k, 1], gaps[k, 2]
         dx, dy = points[end, 0] - points[start, 0], points[end, 1] - points[start, 1]
         x, y = points[vertex, 0] - points[start, 0], points[vertex, 1] - points[start, 1]
-        length = max(math.sqrt(dx * dx + dy * dy), 1e-9)
-        along, right = (x * dx + y * dy) / length, (x * dy - y * dx) / length
-        beyond = max(0.0, -along, along - length)
-        missing[k] = math.sqrt(max(0.0, wanted[k] ** 2 - beyond**2)) - sides[k] * right
+        share = min(1.0, max(0.0, (x * dx + y * dy) / max(dx * dx + dy * dy, 1e-9)))
+        x, y = x - share * dx, y - share * dy
+        ahead, aside = x * normals[k, 0] + y * normals[k, 1], x * normals[k, 1] - y * normals[k, 0]
+        missing[k] = math.sqrt(max(0.0, wanted[k] ** 2 - aside**2)) - ahead
     return missing
 
 

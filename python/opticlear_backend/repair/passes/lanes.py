@@ -104,7 +104,9 @@ def strips(
     return joined(parts)
 
 
-def find_lanes(edges: NDArray, markers: Boxes, rules: GridRules, thin: bool = False, least: float = 0.5) -> Sides:
+def find_lanes(
+    edges: NDArray, markers: Boxes, rules: GridRules, thin: bool = False, least: float = 0.5
+) -> Sides:
     """The sides of the lanes near `markers` that have the share `least` of their rule (less if `thin`)."""
     found = strips(edges, markers, rules, *((0, 0.5, 0) if thin else (least, 1, _ROUNDING)))
     parts = []
