@@ -8,8 +8,10 @@ from commands import draw, opticlear, read, region, report, same
 from hypothesis import given
 from hypothesis import strategies as st
 from layouts import raw_violations
+from opticlear_backend.drc.kinds import KINDS
 from opticlear_backend.errors import InputError
-from opticlear_backend.rule_files import built_in, load_rules
+from opticlear_backend.rule_files import LayerRules, RuleSet, Use, built_in, load_rules
+from opticlear_backend.rule_files.ini import text_of
 from opticlear_backend.rules import Rules
 
 FIVE_LINES = "version = 1\n[Si]\nlayer = 3/0\nwidth = 80\nspace = 90.5\n"
@@ -172,3 +174,57 @@ class TestInARun:
         )
         off_grid = {(edge.x1, edge.y1) for edge in result.edges().each() if edge.x1 % 5 or edge.y1 % 5}
         assert {(1, 1), (901, 1)} <= off_grid <= {(1, 1), (901, 1), (1, 901), (901, 901)}
+
+
+VERSION_2 = """version = 2
+[Si]
+layer = 1/0
+space = 70
+space_angle = 90
+grid = 5
+snap = yes
+[Si: under a window]
+rule = width
+value = 120 nm
+angle = 80
+on = self & sized(7/0, 10)
+[Metal]
+layer = 5/0
+use = named
+min_radius = 500
+"""
+
+
+def test_version_2(load):
+    silicon, metal = load(VERSION_2).layers
+    plain = Rules(None, 70, space_angle=90, grid=5, snap=True)
+    assert silicon.rules == plain.with_rule("width", 120, angle=80, on="self & sized(7/0, 10)")
+    assert (metal.rules, metal.use) == (Rules(None, None, min_radius=500), Use.NAMED)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_is_written_and_read_back_with_every_key(kind, load):
+    values = {"on": "self - 2/0", "metric": "square", "near": "3/0", "waived": "4/0 | 5/0", "other": "6/0"}
+    rules = Rules(None, None).with_rule(kind, **{key: values.get(key, 12.5) for key in KINDS[kind].units()})
+    rule_set = RuleSet("mine", (LayerRules("Si", db.LayerInfo(1, 0), rules),))
+    assert table(load(text_of(rule_set, ["two\nlines"]))) == table(rule_set)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("[Si: under", "[SiN: under", "belongs to no layer"),
+        ("rule = width", "rule = breadth", "no kind of rule 'breadth'"),
+        ("rule = width", "rule = separation", "needs another layer"),
+        ("angle = 80", "angel = 80", "Did you mean 'angle'"),
+        ("value = 120 nm\n", "", "Give one above 0"),
+        ("self & sized", "self && sized", "is not a layer"),
+        ("snap = yes", "snap = 5", "yes or no"),
+        ("use = named", "use = never", "'named'"),
+        ("min_radius = 500", "", r"\[Metal\]: There is no rule"),
+        ("version = 2", "version = 1", "version = 2"),
+    ],
+)
+def test_errors_of_version_2(old, new, message, load):
+    with pytest.raises(InputError, match=message):
+        load(VERSION_2.replace(old, new))

@@ -37,6 +37,8 @@ def chosen(job: Job, cell: db.Cell, targets: list[Target]) -> tuple[list[Target]
             "Name one with --layer, if joining or parting its shapes does no harm."
         )
     left = [each for each in left if any(isinstance(rule, Width | Space) for rule in _rules(each))]
+    if job.output is None and job.rule_set.deck is None:  # no deck looks at them, and a check does no harm
+        return taken + [each for each in left if each in by_use[Use.NAMED]], []
     if not left or job.output is None:
         return taken, []
     them = ("Layers", "are", "they are") if len(left) > 1 else ("Layer", "is", "it is")

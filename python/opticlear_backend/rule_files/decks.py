@@ -67,6 +67,7 @@ def _use(label: str, readings: dict[str, list[Reading]]) -> Use:
 
 def _layer_rules(label: str, readings: list[Reading], use: Use) -> LayerRules:
     """The plain rules that reach the most edges go into the fields of `Rules`, which hold everywhere."""
+    readings = [each for each in readings if not each.idle] or readings
     rules = [each.rule for each in readings if not each.filtered]
     filtered = [each.rule for each in readings if each.filtered and each.rule not in rules]
 

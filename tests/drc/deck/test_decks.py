@@ -13,9 +13,12 @@ from layouts import EXAMPLES, free_form, raw_violations
 from opticlear_backend.drc.deck.application import Deck, application_for, find_klayout
 from opticlear_backend.drc.deck.reports import Category, Marker, revalidated
 from opticlear_backend.drc.deck.run import DeckLayer, run_deck
+from opticlear_backend.drc.kinds import KINDS
 from opticlear_backend.errors import InputError
 from opticlear_backend.io.fracture import writable
 from opticlear_backend.io.layouts import read_layout
+from opticlear_backend.rule_files import LayerRules, RuleSet
+from opticlear_backend.rule_files.ini import text_of
 from opticlear_backend.rules import Rules
 
 OUR_DECK = Path(__file__).parents[3] / "drc" / "width_space.py"
@@ -56,6 +59,27 @@ def test_our_deck_reads_a_rule_file_and_names_a_wrong_key():
     Path("rules.ini").write_text(text.replace("min_area", "area"))
     ran = our_deck("in.gds", "--rules", "rules.ini")
     assert ran.status == 2 and "'area' is unknown" in ran.err
+
+
+def test_our_deck_counts_every_kind_as_the_backend_does_or_says_that_it_cannot():
+    others = {"2/0": [db.Box(-20, 230, 500, 640)], "3/0": [db.Box(0, 0, 300, 900)]}
+    draw("in.gds", {"1/0": list(free_form(5, size=600).each()), **others})
+    rules = Rules(None, 50, 20, space_angle=90).with_rule(
+        "width", 90, on="self & sized(3/0, 20)", waived="2/0"
+    )
+    for name, kind in KINDS.items():
+        if name not in ("radius", "grid"):
+            value = {"nm": 5 if name == "ongrid" else 90, "nm²": 30_000, "": 0}[kind.unit]
+            rules = rules.with_rule(name, value, **({"other": "2/0"} if "other" in kind.units() else {}))
+    Path("rules.ini").write_text(text_of(RuleSet("", (LayerRules("Si", SILICON, rules),))))
+    counts = [
+        int(line.split(": ")[1]) for line in our_deck("in.gds", "--rules", "rules.ini").out.splitlines()
+    ]
+    opticlear("check", "in.gds", "--rules", "rules.ini", "--report", "report.json")
+    assert sum(counts) == len(report()["layers"][0]["violations"]) and sum(map(bool, counts)) > 10
+    Path("rules.ini").write_text("version = 2\n[Si]\nlayer = 1/0\nwidth = 70\nmin_radius = 30")
+    ran = our_deck(draw("in.gds", LEGAL), "--rules", "rules.ini")
+    assert ran.status == 2 and "cannot check: Si radius" in ran.err
 
 
 @application

@@ -52,11 +52,16 @@ _METRICS = {"Euclidian": "euclidean", "Square": "square", "Projection": "project
 
 @dataclass(frozen=True)
 class Reading:
-    """A check as a rule, in nm, of one of the drawn layers that could be changed to pass it."""
+    """A check as a rule, in nm, of one of the drawn layers that could be changed to pass it.
+
+    Attributes:
+        idle: A layer that it needs is empty, so no repair can break it or cure it.
+    """
 
     layer: str
     rule: Rule
     filtered: bool = False
+    idle: bool = False
 
 
 @dataclass(frozen=True)
@@ -94,7 +99,10 @@ class ReadDeck:
 
         def plainer(each: Reading) -> Reading:
             on, waived = (simplified(text, present) for text in (each.rule.on, each.rule.waived))
-            return replace(each, rule=replace(each.rule, on=on, waived=waived)) if SELF in on else each
+            needed = filter(None, (each.rule.near, getattr(each.rule, "other", "")))
+            if SELF not in on or not all(simplified(text, present) for text in needed):
+                return replace(each, idle=True)
+            return replace(each, rule=replace(each.rule, on=on, waived=waived))
 
         checks = (replace(check, readings=tuple(map(plainer, check.readings))) for check in self.checks)
         return replace(self, checks=tuple(checks))
