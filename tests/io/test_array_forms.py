@@ -165,12 +165,18 @@ def test_a_given_pitch_wins_and_unequal_steps_keep_their_ratio():
         ("", (X, Y, VALUES), slice(None), "1 apart, in no known unit.*--pitch"),
         ("", (X, Y, VALUES), slice(3, None), "3 points of their grid are missing"),
         ("", (X**2, Y, VALUES), slice(None), "unevenly spaced"),
-        ("x,y,re,im", (X, Y, VALUES, 0), slice(None), "x, y and one value"),
+        ("x,y,z,re,im", (X, Y, 0, VALUES, 0), slice(None), "x, y and one value"),
+        ("x,y", (X, Y), slice(None), "x, y and one value"),
     ],
 )
 def test_doubtful_coordinates_are_not_read_as_a_picture(heading, columns, rows, says):
     with pytest.raises(InputError, match=says):
         material(points(heading, *columns, rows=rows), None)
+
+
+def test_scattered_points_bring_a_warning():
+    found = material(points("", *np.random.default_rng(0).random((3, *X.shape))))
+    assert found.notes[0].startswith("Warning: the array was read as a picture only 3 cells wide")
 
 
 def test_coordinates_around_a_table_are_not_read_as_values():
@@ -183,7 +189,7 @@ def test_one_row_or_column_is_a_grating_whose_teeth_need_a_length():
     profile = np.repeat([1, 0, 1, 0], [10, 10, 15, 5])
     np.savetxt("row.csv", profile[None], delimiter=",")
     np.savetxt("column.csv", profile)
-    np.savetxt("pairs.csv", np.column_stack([np.arange(40) * 0.01, profile]))
+    np.savetxt("pairs.csv", np.column_stack([np.arange(40) * 0.01, profile]), header="x y")
     for name, pitch in (("row.csv", ["--pitch", 10]), ("column.csv", ["--pitch", 10]), ("pairs.csv", [])):
         ran = opticlear("legalize", name, *pitch, "-o", "out.gds")
         assert ran.status == 2 and "--tooth-length" in ran.err

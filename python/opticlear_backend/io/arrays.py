@@ -11,7 +11,7 @@ from .. import bounds
 from ..errors import InputError
 from .atomic import PathLike
 from .containers import HDF5, read_hdf5, read_json, read_matlab, read_npy, read_npz
-from .planes import Plane, Values, check_form, even_step, plane_of, wrong_shape
+from .planes import Plane, Values, check_form, plane_of, wrong_shape
 from .sources import ARRAY_SUFFIXES, TEXT_SUFFIXES, decoding, describe, opened, read_text
 from .tables import parse_table
 
@@ -64,7 +64,7 @@ def read_plane(path: PathLike, key: str | None = None) -> Plane:
             raise InputError(f"It is no array: {cause}. Save the array with numpy.save, or as CSV or PNG.")
     text = read_text(path, bounds.MAX_TEXT_ARRAY_BYTES, "Save the array as .npy.")
     with naming(path):
-        return read_json(text, key) if suffix == ".json" else _read_table(text)
+        return read_json(text, key) if suffix == ".json" else parse_table(text)
 
 
 @contextmanager
@@ -73,18 +73,6 @@ def naming(path: PathLike) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-
-
-def _read_table(text: str) -> Plane:
-    plane = plane_of(*parse_table(text))
-    if plane.steps is None and min(plane.values.shape) > 1:
-        for name, lines in (("row", plane.values), ("column", plane.values.T)):
-            if lines.shape[1] > 6 and even_step(lines[0, 1:]) and not even_step(lines[1, 1:]):
-                raise InputError(
-                    f"The first {name} goes {lines[0, 1]:g}, {lines[0, 2]:g}, {lines[0, 3]:g}, ..., like "
-                    "coordinates and not like data. Save the values alone, or rows of x, y and value."
-                )
-    return plane
 
 
 def _read_png(file: IO[bytes]) -> Plane:

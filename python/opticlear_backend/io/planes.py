@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import bounds
 from ..errors import InputError
+from .sources import listed
 
 Values = NDArray[np.float64]
 
+_POINT_COLUMNS = 4  # x, y, z and value
 _UNEVEN = 0.1  # steps by which rounding may move a coordinate
 _UNITS = {"nm": 1.0, "µm": 1e3, "mm": 1e6, "m": 1e9}
 # Steps that are a photonic pitch in just one unit. A step of 1 may also count pixels.
@@ -58,7 +60,13 @@ def plane_of(array: ArrayLike, columns: Sequence[str] = ()) -> Plane:
         return _slice_of(values)
     if values.ndim == 1:
         return Plane(values[:, None])
-    return _from_points(values, columns) or Plane(values)
+    if plane := _from_points(values, columns):
+        return plane
+    count, width = values.shape
+    if width <= _POINT_COLUMNS and count > 10 * width:
+        doubt = "If its rows are points, they must be x, y and value on a regular grid."
+        return Plane(values, (f"Warning: the array was read as a picture only {width} cells wide. {doubt}",))
+    return Plane(values)
 
 
 def long_axes(shape: Sequence[int]) -> tuple[int, ...]:
@@ -117,13 +125,15 @@ def _slice_of(volume: Values) -> Plane:
 def _from_points(table: Values, columns: Sequence[str]) -> Plane | None:
     """The plane, if the rows are x, y and value, or x and value. A constant z is passed over."""
     count, width = table.shape
-    if width > 4 or count < 4:
+    if count < 4:
         return None
     named = [re.match(r"([xyz])(?![a-z])|", name.lower())[1] for name in columns]  # type: ignore[index]
-    is_named = len(named) == width and named.count("x") == 1 and named.count("y") == (width > 2)
+    if named == ["x", "y"] and even_step(table[:, 0]):  # a function's graph
+        named[1] = ""
+    is_named = len(named) == width and named.count("x") == 1 and named.count("y") in (1, width > 2)
     if is_named:
         order = [named.index(axis) for axis in "xyz" if axis in named]
-    elif count > 5:
+    elif count > 5 and width <= _POINT_COLUMNS:
         order = list(range(width - 1))
     else:
         return None
@@ -133,7 +143,7 @@ def _from_points(table: Values, columns: Sequence[str]) -> Plane | None:
     if len(rest) != 1 or len(order) != min(width - 1, 2):
         if is_named:
             raise InputError(
-                f"Its columns are {', '.join(map(repr, columns))}. Give x, y and one value, at a single z."
+                f"Its columns are {listed(map(repr, columns))}. Give x, y and one value, at a single z."
             )
         return None
     places, indices = zip(*(_levels(table[:, column]) for column in order), strict=True)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from .. import bounds
 from ..errors import InputError
+from .planes import Plane, even_step, plane_of
 
 _NUMBER = re.compile(r"[-+]?(?:(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[ed][-+]?[0-9]+)?|nan|inf(?:inity)?)", re.I)
 _FIGURES = re.compile(r"(?:[-+0-9.,;|\"\sed]|nan|inf|true|false)+", re.I)
@@ -28,11 +29,8 @@ class _Line:
     text: str
 
 
-def parse_table(text: str) -> tuple[NDArray[np.float64], list[str]]:
-    """The rows of finite numbers in `text`, and their columns' headings if there are any.
-
-    Titles, comments and blank lines are skipped.
-    """
+def parse_table(text: str) -> Plane:
+    """The rows of finite numbers in `text`. Titles above them, comments and blank lines are skipped."""
     written = [
         _Line(number, line)
         for number, line in enumerate(text.translate(_PLAIN).split("\n"), 1)
@@ -58,8 +56,10 @@ def parse_table(text: str) -> tuple[NDArray[np.float64], list[str]]:
                 "Give every row the same length, and start a title or a note with #."
             )
     table = np.array(rows)
-    _check_unlabelled(table, lines[0].number)
-    return table, _headings(written[: written.index(lines[0])], split, usual)
+    plane = plane_of(table, _headings(written[: written.index(lines[0])], split, usual))
+    if plane.steps is None:
+        _check_unlabelled(table, lines[0].number)
+    return plane.noting(f"The values start in column {indent + 1}.") if indent else plane
 
 
 def _headings(titles: Sequence[_Line], split: Splitter, count: int) -> list[str]:
@@ -169,10 +169,16 @@ def _value(line: _Line, column: int, cell: str) -> float:
 
 
 def _check_unlabelled(table: NDArray[np.float64], first_line: int) -> None:
-    """Row or column numbers, as pandas writes by default, would pass for data."""
-    for name, values in ((f"Line {first_line}", table[0]), ("The first column", table[:, 0])):
+    """Row or column numbers, as pandas writes by default, would pass for data. So would coordinates."""
+    for name, lines in ((f"Line {first_line}", table), ("The first column", table.T)):
+        values = lines[0]
         if len(values) > 3 and values[0] in (0, 1) and (np.diff(values) == 1).all():
             raise InputError(
                 f"{name} counts {values[0]:g}, {values[1]:g}, {values[2]:g}, ..., like labels and not like "
                 "data. Save the array without them (in pandas: header=False, index=False), or as .npy."
+            )
+        if len(lines) > 1 and len(values) > 6 and even_step(values[1:]) and not even_step(lines[1, 1:]):
+            raise InputError(
+                f"{name} goes {values[1]:g}, {values[2]:g}, {values[3]:g}, ..., like coordinates and not "
+                "like data. Save the values alone, or rows of x, y and value."
             )
