@@ -43,7 +43,12 @@ def run() -> NoReturn:
     _align_locale()
     try:
         signals.install()
-        status = main(sys.argv[1:])
+        if sys.argv[1:] == ["serve"]:
+            from .serve import serve
+
+            status = serve(main)
+        else:
+            status = main(sys.argv[1:])
         signals.ignore()
     except KeyboardInterrupt:  # a second one, while the first was being reported
         status = 128 + (signals.received() or signal.SIGINT)

@@ -35,6 +35,12 @@ def ignore() -> None:
         signal.signal(number, signal.SIG_IGN)
 
 
+def resume() -> None:
+    """Undo `ignore`, for the next command of the same process."""
+    for number in _installed:
+        signal.signal(number, _stop)
+
+
 def _stop(number: int, frame: object) -> None:
     global _received
     _received = number

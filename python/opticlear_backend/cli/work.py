@@ -27,6 +27,8 @@ _INPUTS = {
 def run_job(arguments: Namespace, progress: Progress) -> tuple[bool, str, list[str]]:
     """Whether the layout is clean, the summary, and the warnings in it."""
     job = job_of(arguments)
+    if job.choices is not None and job.goal is not None:
+        raise InputError("--choices cannot go with the optics, which steer all edges at once. Leave one out.")
     outputs = {flag: path for flag in _OUTPUTS if (path := getattr(arguments, flag, None)) is not None}
     _check_outputs(outputs, arguments)
     with ExitStack() as files:
