@@ -2,23 +2,28 @@
 
 import json
 import os
+import re
 import shutil
+import subprocess
 import sys
 from pathlib import Path
-from typing import Any, Dict, List, NamedTuple, Optional
+from typing import Any, Dict, List, NamedTuple, Optional, Set
 
 from . import store
 from .problem import BackendProblem, Problem
-from .process import Job, Steps, describe_exit
+from .process import Child, Job, Steps, describe_exit
 
 VARIABLE = "OPTICLEAR_PYTHON"
 FROM_VARIABLE = f"named by {VARIABLE}"
 FROM_CHOICE = "that you chose"
 FROM_SETUP = "that OptiClear set up"
 FROM_CHECKOUT = "in the package's .venv"
+MARKERS = "markers.lyrdb"
 
 _PROTOCOL = 1
 _BAD_INPUT = 2
+
+_serving: List[Child] = []  # at most one
 
 
 class Backend(NamedTuple):
@@ -74,6 +79,15 @@ def probe(backend: Backend) -> Steps[None]:
         raise broken(backend, job)
 
 
+def switches(backend: Backend) -> Steps[Set[str]]:
+    """The names of the options that take no value, from the backend's own help."""
+    job = Job("Starting the backend", backend.command("legalize", "--help"))
+    yield job
+    if job.status != 0 or not any(line.startswith("usage: opticlear") for line in job.lines):
+        raise broken(backend, job)
+    return set(re.findall(r"^  (?:-\w, )?--([a-z-]+)(?:  |$)", "\n".join(job.lines), re.MULTILINE))
+
+
 def broken(backend: Backend, job: Job) -> BackendProblem:
     """Explain a job that ended without an answer."""
     subject = f"The Python {backend.origin}, {backend.python},"
@@ -99,14 +113,37 @@ def broken(backend: Backend, job: Job) -> BackendProblem:
     return BackendProblem(cause, remedy, job.log)
 
 
+def _server(backend: Backend) -> Child:
+    """The process that stays alive between commands. It ends when KLayout does, which closes its input."""
+    command = backend.command("serve")
+    for child in _serving:
+        child.read()
+        if child.status is None and child.command == command:
+            return child
+    stop_server()
+    _serving.append(Child(command, subprocess.PIPE))
+    return _serving[0]
+
+
+def stop_server() -> None:
+    while _serving:
+        _serving.pop().kill()
+
+
 class BackendJob(Job):
-    """A `legalize` or `check` command, followed through its progress events."""
+    """A command for the live backend, followed through its events. Stopping it ends that process."""
 
     def __init__(self, title: str, backend: Backend, arguments: List[str]) -> None:
-        super().__init__(title, backend.command(*arguments, "--progress=json"))
+        super().__init__(title, backend.command(*arguments))
         self.activity = "Starting"
         self._backend = backend
+        self._arguments = arguments
         self._events: Dict[str, Dict[str, Any]] = {}
+
+    def launch(self) -> Child:
+        server = _server(self._backend)
+        server.send(json.dumps(self._arguments))
+        return server
 
     def read_line(self, line: str) -> None:
         event = json_object(line)
@@ -114,6 +151,8 @@ class BackendJob(Job):
             super().read_line(line)
             return
         self._events[event["event"]] = event
+        if event["event"] == "exit":
+            self.status = event["status"]
         if event["event"] == "progress":
             done, total, left = event["done"], event["total"], event.get("seconds_left")
             self.fraction = done / total if done and total else None  # an empty bar looks stuck
@@ -124,26 +163,39 @@ class BackendJob(Job):
                 )
 
     def require_verdict(self) -> None:
-        """Raise the reason, unless the command ran to its end."""
-        if self._events.get("start", {}).get("protocol", _PROTOCOL) != _PROTOCOL:
-            raise BackendProblem(
+        """Raise the reason, unless a command with `--progress=json` ran to its end."""
+        answered = self.status in (0, 1) and self._events.get("done", {}).get("status") == self.status
+        if not answered or self._is_of_another_version():
+            raise self.problem()
+
+    def problem(self) -> Problem:
+        """Why the command gave no answer: in the backend's own words, if it had any."""
+        if self._is_of_another_version():
+            return BackendProblem(
                 f"The backend in {self._backend.python} is of another version than this package.",
                 "Update the package, or set the backend up again under Tools > OptiClear > Backend.",
                 self.log,
             )
-        if self.status in (0, 1) and self._events.get("done", {}).get("status") == self.status:
-            return
         if "error" in self._events:
-            raise Problem(self._events["error"]["message"], "" if self.status == _BAD_INPUT else self.log)
-        raise refusal(self) or broken(self._backend, self)
+            return Problem(self._events["error"]["message"], "" if self.status == _BAD_INPUT else self.log)
+        start = next((i for i, line in enumerate(self.lines) if line.startswith("opticlear")), None)
+        if self.status == _BAD_INPUT and start is not None:
+            return Problem("\n".join(self.lines[start:]).partition(": ")[2], self.log)
+        return broken(self._backend, self)
+
+    def _is_of_another_version(self) -> bool:
+        protocol = self._events.get("start", {}).get("protocol", _PROTOCOL)
+        return protocol != _PROTOCOL or any("invalid choice: 'serve'" in line for line in self.lines)
 
 
-def refusal(job: Job) -> Optional[Problem]:
-    """The backend's own words for bad input, if the job ended with them."""
-    start = next((i for i, line in enumerate(job.lines) if line.startswith("opticlear")), None)
-    if job.status != _BAD_INPUT or start is None:
-        return None
-    return Problem("\n".join(job.lines[start:]).partition(": ")[2], job.log)
+def report_of(title: str, backend: Backend, arguments: List[str], folder: Path) -> Steps[Dict[str, Any]]:
+    """Run `legalize` or `check` to its verdict and return its report. Its markers are left in the folder."""
+    report = folder / "report.json"
+    files = [f"--report={report}", f"--markers={folder / MARKERS}"]
+    job = BackendJob(title, backend, [*arguments, *files, "--progress=json"])
+    yield job
+    job.require_verdict()
+    return json.loads(report.read_text(encoding="utf-8"))
 
 
 def json_object(text: str) -> Dict[str, Any]:

@@ -5,7 +5,7 @@ import signal
 import subprocess
 import sys
 import traceback
-from typing import List, Tuple
+from typing import List, Set, Tuple
 
 import pya
 
@@ -13,20 +13,6 @@ from . import backend, install, process
 from .problem import Problem
 from .process import finish
 
-SWITCHES = {
-    "invert",
-    "keep-optics",
-    "no-resume",
-    "overwrite-input",
-    "overwrite-layer",
-    "paper",
-    "quiet",
-    "replace",
-    "snap",
-    "keep-topology",
-    "verbose",
-}
-SWITCHES |= {"help", "json"}
 LISTS = {"keep-layer", "layer", "output-layer", "wavelength"}  # commas separate several values
 
 _COMMANDS = ("legalize", "check", "doctor", "setup")
@@ -49,13 +35,14 @@ _INTERRUPTED = 130
 def main() -> int:
     """Run the backend as KLayout's own command line asks, and return the exit status."""
     try:
-        arguments = backend_arguments(definitions(_klayout_arguments()))
+        variables = definitions(_klayout_arguments())
+        command = _command(variables)
         for number in (signal.SIGINT, signal.SIGTERM):  # so that a set-up stops its jobs and cleans up
             signal.signal(number, signal.default_int_handler)
-        if arguments[0] == "setup":
+        if command == "setup":
             print(f"The backend is ready in {finish(install.set_up(), announce=print).python}")
             return 0
-        return _run(arguments)
+        return _run(variables)
     except Problem as problem:
         _say(str(problem))
         return _BAD_INPUT
@@ -77,8 +64,8 @@ def definitions(arguments: List[str]) -> List[Tuple[str, str]]:
     return pairs
 
 
-def backend_arguments(variables: List[Tuple[str, str]]) -> List[str]:
-    """Translate variables to arguments. The backend refuses the names that it does not know."""
+def _command(variables: List[Tuple[str, str]]) -> str:
+    """The command, provided that it has the files that it needs."""
     settings = dict(variables)
     command = settings.get("command", "legalize")
     if command not in _COMMANDS:
@@ -87,15 +74,20 @@ def backend_arguments(variables: List[Tuple[str, str]]) -> List[str]:
     for name in needed:
         if not settings.get(name) and "help" not in settings:
             raise Problem(f"No {name} file is given. Run:\n  {_USAGE}")
-    arguments = [command]
+    return command
+
+
+def backend_arguments(variables: List[Tuple[str, str]], switches: Set[str]) -> List[str]:
+    """Translate variables to arguments. The backend refuses the names that it does not know."""
+    arguments = [_command(variables)]
     for name, value in variables:
-        if name in SWITCHES:
+        if name in switches or name == "json":
             if value.lower() not in _TRUTH:
                 raise Problem(f"The variable '{name}' is '{value}'. Give true or false.")
             arguments += [f"--{name}"] * _TRUTH[value.lower()]
         elif name not in ("command", "input"):
             arguments += [f"--{name}={part}" for part in (value.split(",") if name in LISTS else [value])]
-    source = settings.get("input")
+    source = dict(variables).get("input")
     if source:
         arguments.append(os.path.join(os.curdir, source) if source.startswith("-") else source)
     return arguments
@@ -114,7 +106,7 @@ def _klayout_arguments() -> List[str]:
         return list(pya.QCoreApplication.arguments())
 
 
-def _run(arguments: List[str]) -> int:
+def _run(variables: List[Tuple[str, str]]) -> int:
     found = backend.find()
     if found is None:
         raise Problem(
@@ -123,7 +115,7 @@ def _run(arguments: List[str]) -> int:
         )
     if install.is_outdated(found):
         _say("The package is newer than its backend. Run this macro with -rd command=setup to update that.")
-    finish(backend.probe(found))
+    arguments = backend_arguments(variables, finish(backend.switches(found)))
     child = subprocess.Popen(found.command(*arguments), env=process.environment())
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the backend too, whose status then counts
     signal.signal(signal.SIGTERM, lambda number, frame: child.terminate())

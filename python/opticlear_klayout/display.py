@@ -14,12 +14,7 @@ def show_layer(view: pya.LayoutView, cellview: int, layer: int) -> None:
     info = view.cellview(cellview).layout().get_info(layer)
     position = view.begin_layers()
     while not position.at_end():
-        node = position.current()
-        if (node.cellview(), node.source_layer, node.source_datatype) == (
-            cellview,
-            info.layer,
-            info.datatype,
-        ):
+        if _shows(position.current(), cellview, info):
             while not position.is_null():  # a hidden group hides its members
                 if not position.current().visible_(False):
                     position.current().visible = True
@@ -31,6 +26,25 @@ def show_layer(view: pya.LayoutView, cellview: int, layer: int) -> None:
     view.init_layer_properties(properties)
     properties.fill_color = properties.frame_color = _RESULT_COLOUR
     view.insert_layer(view.end_layers(), properties)
+
+
+def drop_layer(view: pya.LayoutView, cellview: int, layer: int) -> None:
+    """Delete a layer and its entries in the layer list, unless another cell has shapes on it."""
+    layout = view.cellview(cellview).layout()
+    if any(not cell.shapes(layer).is_empty() for cell in layout.each_cell()):
+        return
+    position = view.begin_layers()
+    while not position.at_end():
+        if _shows(position.current(), cellview, layout.get_info(layer)):
+            view.delete_layer(position)
+            position = view.begin_layers()
+        else:
+            position.next()
+    layout.delete_layer(layer)
+
+
+def _shows(node: pya.LayerProperties, cellview: int, info: pya.LayerInfo) -> bool:
+    return (node.cellview(), node.source_layer, node.source_datatype) == (cellview, info.layer, info.datatype)
 
 
 def add_markers(view: pya.LayoutView, path: Path, title: str, cell_name: str) -> Optional[int]:

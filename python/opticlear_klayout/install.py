@@ -96,6 +96,7 @@ def set_up(gpu: bool = False, base: Optional[str] = None) -> Steps[Backend]:
         backend.remember(None)
         return installed
     finally:
+        backend.stop_server()  # Windows deletes no folder in which a program runs
         _remove_unused()
 
 
@@ -164,7 +165,11 @@ class PipJob(Job):
 
 def _install(python: str, gpu: bool) -> Steps[None]:
     command = [python, "-m", "pip", "install", "--no-input", "--no-user", "--disable-pip-version-check"]
-    command += ["--progress-bar=off", "--prefer-binary", "--only-binary=klayout,llvmlite,numba,numpy,scipy"]
+    command += [
+        "--progress-bar=off",
+        "--prefer-binary",
+        "--only-binary=h5py,klayout,llvmlite,numba,numpy,scipy,shapely",
+    ]
     job = PipJob(command + [".[optics,gpu]" if gpu else ".[optics]"], size_mb(gpu)[0])
     yield job
     if job.status != 0:
@@ -182,6 +187,7 @@ def _warm_up(installed: Backend, folder: Path) -> Steps[None]:
     """Legalize an example. That proves the installation, and leaves the compiled code in its cache."""
     example = store.PACKAGE / "examples" / "bend.gds"
     arguments = ["legalize", str(example), f"--output={folder / 'example.gds'}", "--device=cpu"]
+    arguments.append("--progress=json")
     job = BackendJob("Step 3 of 3: compiling, so that the first run is quick", installed, arguments)
     yield job
     job.require_verdict()

@@ -47,6 +47,7 @@ def child_environment(inherited: Mapping[str, str], klayout_folder: str) -> Dict
     if environment.get("LC_ALL") in ("C", "POSIX"):  # KLayout's module would find no file with an accent
         del environment["LC_ALL"]
         environment["LC_CTYPE"] = "C"  # which Python turns into UTF-8, as it may not do with LC_ALL
+    environment["PYTHON_COLORS"] = "0"
     environment.update(PYTHONUTF8="1", PYTHONIOENCODING="utf-8", PYTHONUNBUFFERED="1", PYTHONSAFEPATH="1")
     return environment
 
@@ -69,11 +70,78 @@ def describe_exit(status: int) -> str:
     return f"stopped with exit status {status:#x}" if status > 255 else f"stopped with exit status {status}"
 
 
-class Job:
-    """A command that runs in the package's folder, and what it has printed.
+class Child:
+    """A process in the package's folder.
 
-    Output goes to a file that `poll` reads. A thread on a pipe would starve, since KLayout keeps
+    Output goes to a file that `read` follows. A thread on a pipe would starve, since KLayout keeps
     the interpreter lock while it is idle.
+
+    Attributes:
+        status: The exit status, once `read` has seen it end.
+    """
+
+    def __init__(self, command: List[str], stdin: int = subprocess.DEVNULL) -> None:
+        """Raises OSError if the command cannot be started."""
+        try:
+            handle, path = tempfile.mkstemp(prefix="opticlear-", suffix=".log")
+        except OSError as error:
+            raise Problem(f"No temporary file can be written: {error}. Free some disk space.") from error
+        self.command = command
+        self.status: Optional[int] = None
+        self._unfinished_line = b""
+        detached: Dict[str, Any] = (
+            {"creationflags": _CREATE_NO_WINDOW} if sys.platform == "win32" else {"start_new_session": True}
+        )
+        with contextlib.ExitStack() as cleanup, open(handle, "wb") as log:
+            cleanup.callback(_remove, path)
+            self._reader = cleanup.enter_context(open(path, "rb", buffering=0))
+            _remove(path)  # where an open file can lose its name, not even a crash leaves it behind
+            self._process = subprocess.Popen(
+                command,
+                bufsize=0,
+                stdin=stdin,
+                stdout=log,
+                stderr=subprocess.STDOUT,
+                cwd=str(store.PACKAGE),
+                env=environment(),
+                **detached,
+            )
+            if self._process.stdin is not None:
+                cleanup.callback(self._process.stdin.close)
+            self._cleanup = cleanup.pop_all()
+
+    def send(self, line: str) -> None:
+        assert self._process.stdin is not None
+        with contextlib.suppress(OSError):  # it has ended, which `read` will find
+            self._process.stdin.write(line.encode("utf-8") + b"\n")
+
+    def read(self) -> List[str]:
+        """The lines that it has printed since the last call."""
+        if self.status is not None:
+            return []
+        self.status = self._process.poll()
+        ending = b"" if self.status is None else b"\n"
+        *lines, self._unfinished_line = (self._unfinished_line + self._reader.read() + ending).split(b"\n")
+        if self.status is not None:
+            self._cleanup.close()
+        return [line.decode("utf-8", "replace").rstrip() for line in lines if line.strip()]
+
+    def kill(self) -> None:
+        """End it and its children, which write only to folders that are then discarded."""
+        if self._process.poll() is None:
+            with contextlib.suppress(OSError):
+                if sys.platform == "win32":
+                    command = ["taskkill", "/F", "/T", "/PID", str(self._process.pid)]
+                    subprocess.call(command, creationflags=_CREATE_NO_WINDOW)
+                else:
+                    os.killpg(self._process.pid, signal.SIGKILL)
+            self._process.kill()
+            self._process.wait()
+        self.read()
+
+
+class Job:
+    """A command, and what it has printed.
 
     Attributes:
         title: What the job is for.
@@ -91,9 +159,7 @@ class Job:
         self.status: Optional[int] = None
         self.failure = ""
         self.lines: List[str] = []
-        self._unfinished_line = b""
-        self._process: Optional[subprocess.Popen] = None
-        self._cleanup = contextlib.ExitStack()
+        self._child: Optional[Child] = None
 
     @property
     def log(self) -> str:
@@ -105,61 +171,30 @@ class Job:
 
     def start(self) -> None:
         try:
-            handle, path = tempfile.mkstemp(prefix="opticlear-", suffix=".log")
-        except OSError as error:
-            raise Problem(f"No temporary file can be written: {error}. Free some disk space.") from error
-        self._cleanup.callback(_remove, path)
-        self._reader = self._cleanup.enter_context(open(path, "rb", buffering=0))  # noqa: SIM115
-        detached: Dict[str, Any] = (
-            {"creationflags": _CREATE_NO_WINDOW} if sys.platform == "win32" else {"start_new_session": True}
-        )
-        try:
-            self._process = subprocess.Popen(
-                self.command,
-                stdin=subprocess.DEVNULL,
-                stdout=handle,
-                stderr=subprocess.STDOUT,
-                cwd=str(store.PACKAGE),
-                env=environment(),
-                **detached,
-            )
+            self._child = self.launch()
         except OSError as error:
             self.status, self.failure = 127, error.strerror or str(error)
-            self._cleanup.close()
-        finally:
-            os.close(handle)
+
+    def launch(self) -> Child:
+        return Child(self.command)
 
     def poll(self) -> bool:
         """Take in new output, and tell whether the job has ended."""
-        if self._process is None or self.status is not None:
+        if self._child is None or self.status is not None:
             return True
-        self.status = self._process.poll()
-        ending = b"" if self.status is None else b"\n"
-        *lines, self._unfinished_line = (self._unfinished_line + self._reader.read() + ending).split(b"\n")
-        for line in lines:
-            if line.strip():
-                self.read_line(line.decode("utf-8", "replace").rstrip())
-        if self.status is not None:
-            self._cleanup.close()
+        for line in self._child.read():
+            self.read_line(line)
+        if self.status is None:
+            self.status = self._child.status
         return self.status is not None
 
     def read_line(self, line: str) -> None:
         self.lines.append(line)
 
     def stop(self) -> None:
-        """Kill the command and its children, which write only to folders that are then discarded."""
-        if self._process is None or self.poll():
-            return
-        with contextlib.suppress(OSError):
-            if sys.platform == "win32":
-                subprocess.call(
-                    ["taskkill", "/F", "/T", "/PID", str(self._process.pid)], creationflags=_CREATE_NO_WINDOW
-                )
-            else:
-                os.killpg(self._process.pid, signal.SIGKILL)
-        self._process.kill()
-        self._process.wait()
-        self.poll()
+        if self._child is not None and not self.poll():
+            self._child.kill()
+            self.poll()
 
 
 def finish(steps: Steps[T], announce: Callable[[str], None] = lambda title: None) -> T:
@@ -184,5 +219,5 @@ def finish(steps: Steps[T], announce: Callable[[str], None] = lambda title: None
 
 
 def _remove(path: str) -> None:
-    with contextlib.suppress(OSError):  # on Windows, a grandchild may still hold the file
+    with contextlib.suppress(OSError):  # on Windows, not while a process holds the file
         os.remove(path)

@@ -63,19 +63,32 @@ def foreign_shapes(cell: pya.Cell, label: str) -> Dict[str, str]:
 
 
 def read(path: Path) -> pya.Layout:
-    layout = pya.Layout()
+    layout = pya.Layout(False)  # not editable, which takes less memory
     layout.read(str(path))
     return layout
 
 
-def replace(cell: pya.Cell, label: str, result: pya.Layout) -> int:
-    """Make that layer of the cell, with all below it, equal to the result's. Returns the layer's index."""
+def state(cell: pya.Cell, label: str) -> str:
+    """A digest of what the cell shows on that layer. It knows a result again after Undo or saving."""
+    layer = snapshot.layer_index(cell.layout(), label)
+    parts = [_digest(holder, label) for holder in cells_with_shapes(cell, label)]
+    for holder in map(cell.layout().cell, [cell.cell_index(), *cell.called_cells()]):
+        parts += [
+            f"{each.cplx_trans} {each.size()}"
+            for each in holder.each_inst()
+            if snapshot.has_shapes(each.cell, layer)
+        ]
+    return hashlib.sha256("\n".join([label, *sorted(parts)]).encode("utf-8")).hexdigest()[:24]
+
+
+def replace(cell: pya.Cell, label: str, result: pya.Layout, source_label: str) -> int:
+    """Make that layer of the cell and below equal to a layer of the result. Returns the layer's index."""
     layout = cell.layout()
     layer = snapshot.layer_index(layout, label)
     if layer is None:
         layer = layout.insert_layer(pya.LayerInfo.from_string(label))
-    _clear(cell, label, layer)
-    source = snapshot.layer_index(result, label)
+    clear(cell, label, layer)
+    source = snapshot.layer_index(result, source_label)
     if source is not None and snapshot.has_shapes(result.top_cell(), source):
         _copy(result, source, cell, layer)
     digests = [_digest(holder, label) for holder in cells_with_shapes(cell, label)]
@@ -101,7 +114,7 @@ def _digest(cell: pya.Cell, label: str) -> str:
     return hashlib.sha256("\n".join([label, *texts]).encode("utf-8")).hexdigest()[:24]
 
 
-def _clear(cell: pya.Cell, label: str, layer: int) -> None:
+def clear(cell: pya.Cell, label: str, layer: int) -> None:
     """Empty the layer, and delete the cells that were there only to hold a result."""
     layout = cell.layout()
     below = set(cell.called_cells())

@@ -11,6 +11,7 @@ CELL = "cell"
 LISTED_CELL = "listed cell"
 SELECTION = "selection"
 VISIBLE = "visible"
+SAVED = "saved choices"
 
 
 class Scope(NamedTuple):
@@ -24,6 +25,10 @@ class Scope(NamedTuple):
     cell: pya.Cell
     box: Optional[pya.Box] = None
     free: Optional[pya.Region] = None
+
+    def surroundings(self) -> pya.Region:
+        """What must stay within the box."""
+        return pya.Region() if self.free is None else pya.Region(self.box) - self.free
 
     def arguments(self) -> List[str]:
         if self.box is None:
@@ -41,6 +46,10 @@ def listed_cell(view: pya.LayoutView) -> Optional[pya.Cell]:
     return cellview.layout().cell(paths[0][-1])
 
 
+def cell_of(view: pya.LayoutView, kind: str) -> pya.Cell:
+    return (kind == LISTED_CELL and listed_cell(view)) or view.active_cellview().cell
+
+
 def selected_objects(view: pya.LayoutView) -> List[pya.ObjectInstPath]:
     index = view.active_cellview().index()
     return [item for item in view.object_selection if item.cv_index == index]
@@ -49,7 +58,7 @@ def selected_objects(view: pya.LayoutView) -> List[pya.ObjectInstPath]:
 def resolve(view: pya.LayoutView, kind: str, label: str, reach_nm: float) -> Scope:
     """The scope of that kind on a layer. Selected shapes may grow by `reach_nm`."""
     cellview = view.active_cellview()
-    cell = (kind == LISTED_CELL and listed_cell(view)) or cellview.cell
+    cell = cell_of(view, kind)
     layout = cell.layout()
     layer = snapshot.layer_index(layout, label)
     if layer is None or not snapshot.has_shapes(cell, layer):

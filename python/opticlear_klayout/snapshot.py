@@ -1,8 +1,9 @@
 """Handing the layout to the backend as it is now, unsaved edits included."""
 
 import hashlib
+import re
 from pathlib import Path
-from typing import Iterable, List, Optional
+from typing import Dict, Iterable, List, Optional
 
 import pya
 
@@ -26,8 +27,15 @@ def has_shapes(cell: pya.Cell, layer: Optional[int]) -> bool:
     return layer is not None and not cell.bbox_per_layer(layer).empty()
 
 
-def export(cell: pya.Cell, labels: Iterable[str], path: Path) -> None:
-    """Write those layers of the cell and of the cells below it."""
+def spelling(name: str) -> str:
+    """A cell's name in an export. GDS takes neither spaces nor accents."""
+    return re.sub(rb"[^!-~]", b"$", name.encode("utf-8", "replace")).decode("ascii")
+
+
+def export(
+    cell: pya.Cell, labels: Iterable[str], path: Path, renamed: Optional[Dict[str, str]] = None
+) -> None:
+    """Write those layers of the cell and of the cells below it. Some may be `renamed` to another label."""
     options = _options()
     options.select_cell(cell.cell_index())
     options.no_empty_cells = True
@@ -35,7 +43,7 @@ def export(cell: pya.Cell, labels: Iterable[str], path: Path) -> None:
     for label in sorted(set(labels)):
         layer = layer_index(cell.layout(), label)
         if has_shapes(cell, layer):
-            options.add_layer(layer, pya.LayerInfo.from_string(label))
+            options.add_layer(layer, pya.LayerInfo.from_string((renamed or {}).get(label, label)))
     _write(cell.layout(), path, options)
 
 

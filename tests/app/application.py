@@ -13,8 +13,10 @@ from pathlib import Path
 import klayout.db as db
 
 ROOT = Path(__file__).parents[2]
+DECK = ROOT / "tests" / "drc" / "deck" / "ebeam_values.lydrc"
 PATIENCE = 300  # seconds; a first run compiles
 
+_QUESTIONS = {"problem", "outdated", "overwrite", "library", "stricter", "summary"}
 _PACKAGE = ("grain.xml", "LICENSE", "pyproject.toml", "macros", "python", "tech", "drc", "examples")
 
 
@@ -53,8 +55,13 @@ def script(path, text):
 
 
 def backend_script(path, before=""):
-    """A Python with the real backend, which runs a piece of shell before it legalizes."""
-    return script(path, f'if [ "$3" = legalize ]; then :\n{before}\nfi\nexec {quote(sys.executable)} "$@"')
+    """A Python with the real backend, which turns into a shell to run `before` when it is to legalize."""
+    hook = path.with_name(path.name + ".hook")
+    hooked = Path(__file__).with_name("hooked_backend.py")
+    found = f'export PYTHONPATH="${{PYTHONPATH:+$PYTHONPATH:}}"{quote(ROOT / "python")}'
+    script(path, f'{found}\nshift 2\nexec {quote(sys.executable)} {quote(hooked)} {quote(hook)} "$@"')
+    hook.write_text(before, encoding="utf-8")
+    return path
 
 
 def quote(path):
@@ -67,6 +74,13 @@ def flat(path, layer):
     region = db.Region()
     region.insert(layout.top_cell().begin_shapes_rec(layout.layer(*layer)))
     return region
+
+
+def alive(pid):
+    state = subprocess.run(
+        ["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True
+    ).stdout.strip()
+    return bool(state) and not state.startswith("Z")
 
 
 def until(condition, what):
@@ -129,7 +143,7 @@ class Application:
             question = self("foreign_question()")
             assert question is None, f"KLayout asks '{question}' in place of {name}"
             dialogs = self.dialogs()
-            for other in dialogs & {"problem", "outdated", "overwrite", "summary"} - {name}:
+            for other in dialogs & _QUESTIONS - {name}:
                 raise AssertionError(f"{other} in place of {name}: {self.call('text', 'opticlear_' + other)}")
             return name in dialogs
 
@@ -154,10 +168,28 @@ class Application:
 
     def legalize(self, **values):
         self.start(**values)
-        return self.expect("summary")
+        return self.review()
 
-    def load(self, path):
-        self(f"window.load_layout({str(path)!r}, 1)\nNone")
+    def review(self):
+        """Wait until the work is done, and return the review's text."""
+
+        def done():
+            self.expect("review")
+            return self("idle()")
+
+        until(done, "the work to end")
+        return self.expect("review")
+
+    def act(self, caption):
+        """Click a button of the review."""
+        self.click("review", caption, closes=False)
+        return self.review()
+
+    def load(self, path, technology=""):
+        self(f"window.load_layout({str(path)!r}, {technology!r}, 1)\nNone")
+
+    def undo(self):
+        self("window.call_menu('cm_undo')")
 
     def saved(self):
         """The layout as it is now, in a new file: KLayout would ask to reload one that it has open."""

@@ -3,7 +3,7 @@ import shutil
 import subprocess
 
 import pytest
-from application import Application, backend_script, new_home, quote, until
+from application import Application, backend_script, new_home, until
 
 
 @pytest.fixture(scope="session")
@@ -38,22 +38,22 @@ def display(klayout):
 def editor(display, tmp_path_factory):
     """One editor for most tests. Its backend is the real one, behind a hook that a test can fill."""
     folder = tmp_path_factory.mktemp("éditeur à part")
-    hook = folder / "hook.sh"
-    python = backend_script(folder / "mon python" / "python", f". {quote(hook)}")
+    python = backend_script(folder / "mon python" / "python")
     # KLayout on macOS, and many of its users, set variables that no other Python survives.
     leaks = {"PYTHONHOME": "/nowhere", "PYTHONPATH": folder / "leak"}
     (folder / "leak").mkdir()
     (folder / "leak" / "argparse.py").write_text("raise SystemExit('PYTHONPATH has leaked')")
     with Application(new_home(folder), display, OPTICLEAR_PYTHON=python) as application:
         application(f"os.environ.update({ {name: str(value) for name, value in leaks.items()}!r})")
-        application.hook = hook
+        application.hook = python.with_name("python.hook")
         yield application
 
 
 @pytest.fixture
 def app(editor):
     editor.hook.write_text("")
-    (editor.home / "opticlear" / "settings.json").unlink(missing_ok=True)
+    for name in ("settings", "choices"):
+        (editor.home / "opticlear" / f"{name}.json").unlink(missing_ok=True)
     yield editor
     until(lambda: editor("dismiss()"), "the dialogs to close")
     editor("window.close_all()")

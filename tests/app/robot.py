@@ -20,6 +20,13 @@ def later(action):
     _timers.append(timer)
 
 
+def idle():
+    """Whether every click has been made, and OptiClear has nothing left to do."""
+    from opticlear_klayout.ui import menu
+
+    return not any(timer.isActive() for timer in _timers) and not menu._runner().busy
+
+
 def trigger(title):
     later(lambda: _menu_entry(title).trigger())
 
@@ -82,6 +89,27 @@ def click(dialog, caption):
     buttons = (w for w in _descendants(windows()[dialog]) if w.inherits("QPushButton"))
     button = next(b for b in buttons if b.text.replace("&", "") == caption)
     later(lambda: button.click())
+
+
+def rows():
+    tree = field("opticlear_review", "changes")
+    return [[tree.topLevelItem(k).text(column) for column in range(3)] for k in range(tree.topLevelItemCount)]
+
+
+def choose_row(what):
+    """Click the first row of the review that says this."""
+    tree = field("opticlear_review", "changes")
+    tree.setCurrentItem(tree.topLevelItem([row[0] for row in rows()].index(what)))
+
+
+def pick(path):
+    """Answer the file dialog that is open, and tell whether there was one."""
+    dialog = pya.QApplication.activeModalWidget()
+    if dialog is None or not dialog.inherits("QFileDialog"):
+        return False
+    next(w for w in _descendants(dialog) if w.objectName == "fileNameEdit").text = path
+    later(lambda: dialog.accept())
+    return True
 
 
 def dismiss():

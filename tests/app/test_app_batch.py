@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 
@@ -11,7 +12,7 @@ from drawings import LEGAL, NARROW_GAP, flat_file
 from layouts import raw_violations
 from opticlear_backend import __version__
 from opticlear_backend.cli.parser import build_parser, parse
-from opticlear_klayout import backend, batch, store
+from opticlear_klayout import backend, batch, process, store
 from opticlear_klayout.problem import Problem
 
 
@@ -95,6 +96,13 @@ def test_backend_is_looked_for_in_order(tmp_path, monkeypatch):
     assert backend.find().python == str(tmp_path / "named")
 
 
+@pytest.fixture(scope="module")
+def switches():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(process, "environment", os.environ.copy)
+        return process.finish(backend.switches(backend.Backend(sys.executable, "")))
+
+
 def options(command):
     (commands,) = (
         action for action in build_parser()._actions if isinstance(action, argparse._SubParsersAction)
@@ -103,7 +111,7 @@ def options(command):
 
 
 @pytest.mark.parametrize("command", ["legalize", "check"])
-def test_every_option_of_the_command_line_is_a_variable(command):
+def test_every_option_of_the_command_line_is_a_variable(command, switches):
     files = [("command", command), ("input", "-in.gds")] + [("output", "o.gds")] * (command == "legalize")
     for action in options(command):
         flag = action.option_strings[-1]
@@ -111,20 +119,20 @@ def test_every_option_of_the_command_line_is_a_variable(command):
         value = "true" if action.nargs == 0 else action.choices[-1] if action.choices else numbers
         value = value if "," in value else value.lstrip("-")
         typed = ["-rd", f"{flag[2:].replace('-', '_')}={value}"]
-        through_macro = parse(batch.backend_arguments(files + batch.definitions(typed)))
+        through_macro = parse(batch.backend_arguments(files + batch.definitions(typed), switches))
         direct = [command, "./-in.gds", *["-o", "o.gds"] * (command == "legalize"), flag]
         assert through_macro == parse(direct + [value] * (action.nargs != 0)), flag
 
 
-def test_switches_and_repeated_values():
+def test_switches_and_repeated_values(switches):
     typed = "-b -rd input=a=b.gds -rd output=o.gds -rd paper -rd replace=No -rd wavelength=1270,1290"
     typed += " -rd port=1,2 -rd port=out=3,4 -rd min-area=5"
-    assert batch.backend_arguments(batch.definitions(typed.split())) == [
+    assert batch.backend_arguments(batch.definitions(typed.split()), switches) == [
         *("legalize", "--output=o.gds", "--paper", "--wavelength=1270", "--wavelength=1290"),
         *("--port=1,2", "--port=out=3,4", "--min-area=5", "a=b.gds"),
     ]
     with pytest.raises(Problem, match="legalize, check"):
-        batch.backend_arguments([("command", "fix")])
+        batch.backend_arguments([("command", "fix")], switches)
 
 
 def test_terminating_klayout_terminates_the_backend(package, tmp_path):

@@ -4,7 +4,7 @@ import re
 import sys
 
 import pytest
-from application import Application, new_home, quote
+from application import DECK, Application, new_home, quote
 from drawings import LEGAL, NARROW_GAP, flat_file
 from layouts import EXAMPLES
 
@@ -75,18 +75,35 @@ def test_settings_reach_the_backend_and_are_remembered(app, tmp_path):
         "keep_optics": True,
         "wavelengths": "1270, 1290",
         "output_layer": "20/3",
+        "keep_topology": True,
+        "space_angle": 90,
+        "min_radius": 45,
+        "grid": 5,
+        "snap": True,
+        "period": "800, 0",
+        "deck": str(DECK),
+        "deck_variables": 'feol=true name="a b"',
+        "field": "ez",
+        "core_index": 3.5,
+        "cladding_index": 1.5,
+        "optics_pitch": 40,
     }
     app.start(**settings)
     app.expect("problem")
     app.click("problem", "Close")
 
     assert set((tmp_path / "arguments").read_text().splitlines()) >= {
-        *("--rules=ebeam", "--layer=1/0", "--width=82.5", "--space=91.0", "--output-layer=20/3"),
+        *("--rules=ebeam", "--layer=1/0", "--width=82.5", "--space=91.0", "--replace"),
+        *("--keep-topology", "--space-angle=90.0", "--min-radius=45.0", "--grid=5.0", "--snap"),
+        *("--period=800.0,0.0", f"--deck={DECK}", "--deck-var=feol=true", "--deck-var=name=a b"),
+        *("--field=ez", "--core-index=3.5", "--cladding-index=1.5", "--optics-pitch=40.0"),
         *("--skip-cell=ebeam_*", "--skip-cell=GC", "--engine=diff", "--device=cpu"),
         *("--keep-optics", "--wavelength=1270.0", "--wavelength=1290.0"),
     }
     app.open_dialog()
     assert shown(app, *settings) == list(settings.values())
+    titles = app("tabs = field('opticlear_legalize', 'tabs')\n[tabs.tabText(k) for k in range(tabs.count)]")
+    assert titles == ["Layout", "More Rules •", "Optics •", "Method •"]
 
 
 @pytest.mark.parametrize(
@@ -120,12 +137,15 @@ def test_senseless_entries_keep_the_dialog_open_with_the_reason(app, tmp_path):
     app("view().zoom_box(pya.DBox(50, 50, 51, 51))")
     app.open_dialog()
     sound = {"scope": "cell", "output_layer": "1/100", "keep_optics": False, "keep_layer": ""}
+    sound |= {"period": "", "deck": ""}
     for entry, words in (
         ({"output_layer": "one"}, "such as 1/100"),
         ({"output_layer": "1"}, "1/0 is an input"),
         ({"output_layer": "1/10"}, "1/10 is an input"),
         ({"keep_layer": "1/0"}, "nothing could change"),
         ({"keep_optics": True, "wavelengths": "1.55"}, "in nm"),
+        ({"period": "800"}, "Give x and y"),
+        ({"deck": str(DECK), "deck_variables": "feol"}, "such as feol=true"),
         ({"scope": "visible"}, "Nothing on layer 1/0 is in view"),
     ):
         app.click("legalize", "Legalize", closes=False, **sound | entry)
@@ -133,8 +153,12 @@ def test_senseless_entries_keep_the_dialog_open_with_the_reason(app, tmp_path):
 
 
 def test_keeping_the_optics_shows_the_s_parameters(app, tmp_path):
-    pytest.importorskip("ceviche")
+    pytest.importorskip("scipy")
     app.load(flat_file(tmp_path, [(0, 0, 2000, 500)]))
     summary = app.legalize(keep_optics=True, wavelengths="1500")
-    assert re.search(r"1500 nm, o1 to o2 +(1\.00|0\.99)", summary)
+    assert re.search(r"1500 nm, o1 to o2: -?0\.0\d dB in the source, -?0\.0\d dB now", summary)
     assert "2D" in summary
+    assert "Warning" not in summary
+
+    app.load(flat_file(tmp_path, [(0, 0, 800, 500), (1800, 1500, 2600, 2000)]))
+    assert "the source itself transmits only" in app.legalize()

@@ -5,6 +5,9 @@ import pytest
 from drawings import NARROW_GAP, chip_file, flat_file
 from opticlear_klayout import display, result, scope, snapshot, store, summary
 from opticlear_klayout.problem import Problem
+from opticlear_klayout.request import Request
+from opticlear_klayout.review import choices
+from opticlear_klayout.review.solution import Task
 
 
 @pytest.fixture(autouse=True)
@@ -27,11 +30,9 @@ def region(cell, label):
 
 
 def echo(cell, path):
-    """What the backend returns for a legal cell: its export, with the layer copied."""
+    """What the backend returns for a legal cell: its export."""
     snapshot.export(cell, ["1/0", "1/10"], path)
-    layout = result.read(path)
-    layout.copy_layer(layout.layer(1, 0), layout.layer(1, 100))
-    return layout
+    return result.read(path)
 
 
 def test_turned_magnified_and_huge_shapes_make_the_round_trip_exactly(view, tmp_path):
@@ -44,7 +45,7 @@ def test_turned_magnified_and_huge_shapes_make_the_round_trip_exactly(view, tmp_
     cell.shapes(layout.layer(1, 0)).insert(disc)
     cell.shapes(layout.layer(1, 0)).insert(pya.Path([pya.Point(0, -9000), pya.Point(900, -9400)], 71))
 
-    result.replace(cell, "1/100", echo(cell, tmp_path / "out.gds"))
+    result.replace(cell, "1/100", echo(cell, tmp_path / "out.gds"), "1/0")
 
     assert sorted(map(str, region(cell, "1/100").each())) == sorted(map(str, region(cell, "1/0").each()))
     assert result.foreign_shapes(cell, "1/100") == {}
@@ -53,10 +54,10 @@ def test_turned_magnified_and_huge_shapes_make_the_round_trip_exactly(view, tmp_
 def test_a_result_in_a_subcell_is_noted_above_and_replaced_from_above(view, tmp_path):
     chip = view.active_cellview().cell
     pad = chip.layout().cell("PAD")
-    result.replace(pad, "1/100", echo(pad, tmp_path / "out.gds"))
+    result.replace(pad, "1/100", echo(pad, tmp_path / "out.gds"), "1/0")
     assert result.cells_above_with_shapes(pad, "1/100") == []
 
-    result.replace(chip, "1/100", echo(chip, tmp_path / "out.gds"))
+    result.replace(chip, "1/100", echo(chip, tmp_path / "out.gds"), "1/0")
 
     assert region(chip, "1/100").count() == region(chip, "1/0").count()
     assert result.cells_above_with_shapes(pad, "1/100") == ["CHIP"]
@@ -65,12 +66,12 @@ def test_a_result_in_a_subcell_is_noted_above_and_replaced_from_above(view, tmp_
 def test_what_the_user_adds_to_a_result_cell_is_not_deleted_with_it(view, tmp_path):
     chip = view.active_cellview().cell
     layout = chip.layout()
-    result.replace(chip, "1/100", echo(chip, tmp_path / "out.gds"))
+    result.replace(chip, "1/100", echo(chip, tmp_path / "out.gds"), "1/0")
     layout.cell("PAD_LEGAL").shapes(layout.layer(9, 0)).insert(pya.Box(0, 0, 10, 10))
     next(layout.cell("PAIR_LEGAL").shapes(layout.layer(1, 100)).each()).transform(pya.Trans(1, 0))
     assert list(result.foreign_shapes(chip, "1/100")) == ["PAIR_LEGAL"]
 
-    result.replace(chip, "1/100", echo(chip, tmp_path / "out.gds"))
+    result.replace(chip, "1/100", echo(chip, tmp_path / "out.gds"), "1/0")
 
     assert region(chip, "9/0").count() == 3
     assert (region(chip, "1/100") ^ region(chip, "1/0")).is_empty()
@@ -128,16 +129,16 @@ def test_summary_tells_what_held_each_violation(tmp_path):
     area = scope.Scope(layout.top_cell(), pya.Box(0, 0, 9000, 9000), pya.Region(pya.Box(0, 0, 2000, 2000)))
     places = (("kept area", 1), ("kept area", 5), ("kept area", 6), ("pin", 1), (None, 1))
     layer = {
-        "output_layer": "1/100",
         "rules": {"width": 70.0, "space": 82.5},
         "before": {"raw": 1200},
         "after": {"raw": 5},
         "change_count": 0,
         "violations": [{"reason": reason, "box_um": [x, x, x + 0.1, x + 0.1]} for reason, x in places],
     }
-    report = {"clean": False, "settings": {"region_um": [0, 0, 9, 9]}, "layers": [layer]}
-    lines = summary.of_legalize(report, area, False, ["A", "B", "C", "D"]).splitlines()
-    assert lines[0] == "Layer 1/100 of TOP still has 5 violations in the chosen area."
+    task = Task(Request(layer="1/0", output_layer="1/100"), ["1/0"], [choices.of_area(area)], area)
+    report = {"clean": False, "layers": [layer]}
+    lines = summary.of_legalize(report, task, "TOP", False, False, ["A", "B", "C", "D"]).splitlines()
+    assert lines[0] == "Layer 1/100 of TOP still has 5 violations."
     assert [line for line in lines if "because" in line] == [
         "1 could not be fixed because of a kept area.",
         "1 could not be fixed because of a pin.",

@@ -30,7 +30,13 @@ def test_device_gets_a_clean_visible_layer_that_one_undo_removes(app):
     areas = [round(outline.area() * 1e6, 1) for outline in outlines]
     assert areas == pytest.approx(sorted(areas, reverse=True), abs=1)
     assert sum(areas) == pytest.approx((source ^ result).area(), rel=0.02)
-    assert any("marker" in name.lower() for name in app("list(windows())"))
+    rows = app("rows()")
+    assert len(rows) == len(areas)
+    assert all(re.fullmatch(r"[a-z ]+ (< 1|[\d,]+) nm² -?[\d.]+, -?[\d.]+", " ".join(row)) for row in rows)
+    kinds = [
+        row[0].split()[-1] in ("removed", "made", "bridged", "cut") or row[0] == "hole filled" for row in rows
+    ]
+    assert kinds[0] and kinds == sorted(kinds, reverse=True)
 
     app("window.call_menu('cm_undo')")
     assert app.saved().read_bytes() == before
@@ -69,7 +75,7 @@ def test_shapes_that_the_user_drew_are_replaced_only_with_consent(app, tmp_path)
     app.click("legalize", "Legalize", closes=False)
     app.expect("overwrite")
     app.click("overwrite", "Replace Them")
-    app.expect("summary")
+    app.review()
     assert app.region(1, 100).bbox() == db.Box(*LEGAL[0])
     app("window.call_menu('cm_undo')")
     assert app.saved().read_bytes() == before
@@ -113,10 +119,10 @@ def test_selection_is_legalized_against_neighbours_that_stay(app, tmp_path):
     app.load(flat_file(tmp_path, TWO_GAPS))
     app("view().select_from(pya.DBox(-0.1, -0.1, 0.7, 0.42), pya.LayoutView.Replace)")
 
-    summary = app.legalize(scope="selection")
+    summary = app.legalize()
 
     changed = app.region(1, 0) ^ app.region(1, 100)
-    assert "is clean in the chosen area" in summary
+    assert "is repaired in the chosen area, and still has 1 violation elsewhere" in summary
     assert raw_violations(app.region(1, 100) & LEFT) == 0
     assert not changed.is_empty()
     assert (changed - db.Region(db.Box(-140, -140, 740, 450))).is_empty()

@@ -1,9 +1,7 @@
 """What happens while the backend runs: progress, Cancel, edits, and the backend's failures."""
 
-import subprocess
-
 import pytest
-from application import Application, backend_script, new_home, quote, until
+from application import Application, alive, backend_script, new_home, quote, until
 from drawings import LEGAL, flat_file
 
 PROGRESS = '{"event":"progress","stage":"repair","done":3,"total":40,"seconds_left":12.5}'
@@ -20,11 +18,6 @@ def pause(folder):
 def paused_processes(folder):
     pids = folder / "pids"
     return until(lambda: pids.exists() and pids.read_text().split(), "the backend to start")
-
-
-def alive(pid):
-    state = subprocess.run(["ps", "-o", "stat=", "-p", pid], capture_output=True, text=True).stdout.strip()
-    return bool(state) and not state.startswith("Z")
 
 
 @pytest.fixture
@@ -60,7 +53,7 @@ def test_other_layers_and_layouts_can_be_worked_on_meanwhile(app, running):
     app.call("draw", (5, 0), 0, 0, 10, 10)
     app("window.create_layout(1).layout().create_cell('OTHER').name")
     running()
-    app.expect("summary")
+    app.review()
     assert app("cell().name") == "TOP"
     assert app.region(1, 100).area() == 500_000
     assert app("window.view(1).cellview(0).layout().layers()") == 0
@@ -70,12 +63,13 @@ def test_the_result_waits_while_another_dialog_needs_an_answer(app, running):
     app("question = pya.QDialog(window)\nquestion.windowTitle = 'Unrelated'\nlater(lambda: question.exec_())")
     until(lambda: app("foreign_question()") == "Unrelated", "the other dialog")
     running()
-    until(lambda: not any(name.endswith(".log") for name in app.leftovers()), "the job's end to be noticed")
+    ended = "from opticlear_klayout.ui import menu\nmenu._runner()._job.status is not None"
+    until(lambda: app(ended), "the job's end to be noticed")
     assert app("layer_list()") == {"1/0": True}
 
     app("question.reject()")
 
-    assert "is clean" in app.expect("summary")
+    assert "is clean" in app.review()
     assert app.region(1, 100).area() == 500_000
 
 
@@ -86,7 +80,7 @@ def test_editing_the_source_meanwhile_is_noticed(app, running, answer, area):
     assert "TOP was edited" in app.expect("outdated")
     app.click("outdated", answer)
     if area:
-        assert "lacks the edits" in app.expect("summary")
+        assert "lacks the edits" in app.review()
     assert app.region(1, 100).area() == area
     assert app.region(1, 0).count() == 2
 
@@ -136,6 +130,7 @@ def test_quitting_klayout_stops_the_backend(display, tmp_path):
         ("kill -SEGV $$", "crashed: it was ended by signal SIGSEGV", "Point OPTICLEAR_PYTHON at"),
         ("kill -KILL $$", "signal SIGKILL", "memory runs out"),
         ("echo 'ImportError: libllvmlite.so' >&2; exit 1", "ImportError: libllvmlite.so", "OPTICLEAR_PYTHON"),
+        ("echo \"opticlear: invalid choice: 'serve'\"; exit 2", "another version", "Update the package"),
         ("exit 0", "does not answer as the OptiClear backend does", "OPTICLEAR_PYTHON"),
         ("""echo '{"event":"start","protocol":2}'; exit 0""", "another version", "Update the package"),
         ('set -- "$@" --angle=120', "'angle' is 120", "Give degrees"),

@@ -66,7 +66,7 @@ def test_set_up_survives_failure_and_cancel_then_runs_the_main_job(new_user, tmp
     app.click("setup", "Continue")
     app.expect("legalize")
     app.click("legalize", "Legalize")
-    assert "is clean" in app.expect("summary")
+    assert "is clean" in app.review()
     assert app.region(1, 100).area() > 0
     assert raw_violations(app.region(1, 100)) == 0
     (environment,) = environments(app.home)

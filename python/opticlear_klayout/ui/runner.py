@@ -11,8 +11,8 @@ from ..problem import Problem
 from ..process import Job, Steps
 from . import widgets
 
-_POLL_MS = 50
-_QUIET_SECONDS = 0.5  # work that ends sooner shows no window
+_POLL_MS = 20
+_QUIET_SECONDS = 1.0  # work that ends sooner shows no window
 _BAR_STEPS = 1000
 
 
@@ -30,8 +30,12 @@ class Runner:
         pya.QCoreApplication.instance().aboutToQuit += lambda: self._stop()
         atexit.register(self._stop)
 
+    @property
+    def busy(self) -> bool:
+        return self._steps is not None
+
     def run(self, steps: Steps[None]) -> None:
-        if self._steps is not None:
+        if self.busy:
             self._window.present()
             return
         self._steps = steps

@@ -115,8 +115,7 @@ def change_backend() -> Steps[None]:
         raise Problem(
             f"{text}\n\nIt is not used while {backend.VARIABLE} is set. Unset that and restart KLayout."
         )
-    with widgets.disposed(widgets.message_box("opticlear_ready", pya.QMessageBox.Information, text)) as box:
-        box.exec_()
+    widgets.inform("opticlear_ready", text)
 
 
 def _present_state() -> str:

@@ -27,20 +27,30 @@ def message_box(name: str, icon: Any, text: str, details: str = "", parent: Any 
     return box
 
 
-def ask(name: str, text: str, yes: Optional[str], no: str, details: str = "") -> bool:
-    """Show a warning, and tell whether the user chose `yes`. Enter and Escape both choose `no`."""
+def choose(name: str, text: str, answers: Sequence[str], no: str, details: str = "") -> Optional[str]:
+    """Show a warning, and return the answer. Enter and Escape both choose `no`, which is None."""
     with disposed(message_box(name, pya.QMessageBox.Warning, text, details)) as box:
-        if yes:
-            box.addButton(yes, pya.QMessageBox.AcceptRole)
+        for answer in answers:
+            box.addButton(answer, pya.QMessageBox.AcceptRole).objectName = answer
         refusal = box.addButton(no, pya.QMessageBox.RejectRole)
         box.setDefaultButton(refusal)
         box.setEscapeButton(refusal)
         box.exec_()
-        return box.buttonRole(box.clickedButton()) == pya.QMessageBox.AcceptRole
+        clicked = box.clickedButton()
+        return clicked.objectName if clicked is not None and clicked.objectName in answers else None
+
+
+def ask(name: str, text: str, yes: str, no: str, details: str = "") -> bool:
+    return choose(name, text, [yes], no, details) == yes
 
 
 def tell(text: str, details: str = "") -> None:
-    ask("opticlear_problem", text, None, "Close", details)
+    choose("opticlear_problem", text, [], "Close", details)
+
+
+def inform(name: str, text: str) -> None:
+    with disposed(message_box(name, pya.QMessageBox.Information, text)) as box:
+        box.exec_()
 
 
 def show_summary(text: str, clean: bool) -> None:
@@ -52,8 +62,6 @@ def show_summary(text: str, clean: bool) -> None:
     box = message_box(_SUMMARY, icon, text, parent=browser)
     box.addButton(pya.QMessageBox.Close)
     box.setAttribute(pya.Qt.WA_DeleteOnClose)
-    if "\n  " in text:  # indented lines are a table
-        box.styleSheet = "QLabel { font-family: Consolas, Menlo, monospace }"
     box.modal = False
     box.show()
 
@@ -104,8 +112,9 @@ def row(*widgets: pya.QWidget) -> pya.QWidget:
     return holder
 
 
-def button(parent: pya.QWidget, text: str, action: Callable[[], None]) -> pya.QPushButton:
+def button(parent: pya.QWidget, text: str, action: Callable[[], None], tip: str = "") -> pya.QPushButton:
     widget = pya.QPushButton(text, parent)
+    widget.toolTip = tip
     widget.autoDefault = False
     widget.clicked = lambda *_: action()
     return widget
@@ -138,4 +147,13 @@ def pick_file(parent: pya.QWidget, title: str, kinds: str = "All files (*)") -> 
     with disposed(pya.QFileDialog(parent, title, "", kinds)) as dialog:
         dialog.fileMode = pya.QFileDialog.ExistingFile
         dialog.setOption(pya.QFileDialog.DontResolveSymlinks, True)
+        return dialog.selectedFiles()[0] if dialog.exec_() else ""
+
+
+def pick_new_file(parent: pya.QWidget, title: str, proposal: str, kinds: str) -> str:
+    """Where to save, or nothing. Qt asks before a file is replaced."""
+    with disposed(pya.QFileDialog(parent, title, "", kinds)) as dialog:
+        dialog.acceptMode = pya.QFileDialog.AcceptSave
+        dialog.defaultSuffix = proposal.rpartition(".")[2]
+        dialog.selectFile(proposal)
         return dialog.selectedFiles()[0] if dialog.exec_() else ""
