@@ -2,14 +2,12 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import klayout.db as db
 import numpy as np
 
-from .chip.check import check_region
-from .chip.difference import Difference
 from .drc import GridRules
 from .errors import InputError, mode
 from .geometry.layers import layer_label, parse_layer
@@ -17,6 +15,7 @@ from .geometry.regions import clean_outline, plain_copy
 from .io.fracture import writable
 from .limits import Limits
 from .options import Device, Engine, Options, Symmetry
+from .pipeline.periodic import flat_difference, flat_verdict
 from .pipeline.settings import check_options, confined
 from .pipeline.verdict import Counts, Finding, Findings
 from .progress import Progress, silent
@@ -27,6 +26,7 @@ if TYPE_CHECKING:
     from .optics import Goal, OpticsReport
 
 _ARRAY_DBU = 0.001
+_Period = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,9 @@ class Result:
         symmetry: The names of the symmetries that were held.
         optics: What the objective achieved, if there was one.
         seconds: The time that the call took.
+        topology: `islands` and `holes`, each [before, after], and `events`, as in the JSON report.
+        largest_move_nm: The farthest that an edge moved. A feature that went counts with half its width.
+        notes: Sentences on what was chosen in reading an array.
     """
 
     region: db.Region = field(repr=False)
@@ -59,6 +62,9 @@ class Result:
     symmetry: tuple[str, ...]
     optics: "OpticsReport | None" = field(repr=False)
     seconds: float
+    topology: dict[str, Any] = field(default_factory=dict, repr=False)
+    largest_move_nm: float = 0.0
+    notes: tuple[str, ...] = ()
 
     @property
     def clean(self) -> bool:
@@ -88,6 +94,8 @@ def legalize(
     invert: bool | None = None,
     axes: str | None = None,
     outside: str | None = None,
+    outline: str | None = None,
+    tooth_length: float | None = None,
     keep_topology: bool = False,
     period: tuple[float, float] | None = None,
     layers: Mapping[str, db.Region] | None = None,
@@ -119,7 +127,10 @@ def legalize(
         threshold: Material is where an array's values exceed this, by default 0.5.
         invert: Material is below the threshold instead.
         axes: "xy" (the default) for an array indexed [x, y], "yx", or "image" for rows from the top down.
-        outside: What lies beyond an array's edge: "void" (the default), or "continue" for its edge values.
+        outside: What lies beyond an array's edge: "void" (the default), "continue" for its edge values,
+            or "periodic" for the array again.
+        outline: For an array of two values: "auto" (the default), "pixels" or "fitted".
+        tooth_length: For a single row of values, the length of the grating's teeth, in nm.
         keep_topology: Widen and part features, but never remove, cut, fill or join them.
         period: In nm. The source is one period, from the origin. 0 means no period on that axis.
         layers: The other layers that the rules read, by their labels, such as {"5/0": metal}.
@@ -142,35 +153,37 @@ def legalize(
         keep_topology=bool(keep_topology),
         period=period,
     )
-    check_options(options)
+    options = check_options(options)
     if dbu is None and isinstance(source, db.Region):
         raise InputError("A region has no unit of its own. Give the layout's, in µm, such as dbu=0.001.")
     dbu = _ARRAY_DBU if dbu is None else dbu
     grid_rules = rules.on_grid(dbu)
     sampling = {"pitch": pitch, "threshold": threshold, "invert": invert, "axes": axes, "outside": outside}
-    drawn = _drawn(source, rules, dbu, {name: value for name, value in sampling.items() if value is not None})
+    sampling |= {"outline": outline, "tooth_length": tooth_length}
+    given = {name: value for name, value in sampling.items() if value is not None}
+    drawn, period, notes = _drawn(source, rules, dbu, given, options.period)
+    options = replace(options, period=period)
     limits = Limits(
         _area("keep", keep), _area("pins", pins), _within(region, dbu, drawn), _others(layers, grid_rules)
     )
 
-    outline, optics = clean_outline(drawn), None
+    before = Findings(flat_verdict(drawn, grid_rules, options, limits), grid_rules)
+    merged, optics = clean_outline(drawn), None
     if objective is None:
-        outcome = legalize_region(outline, grid_rules, options, limits, progress or silent)
+        outcome = legalize_region(merged, grid_rules, options, limits, progress or silent)
     else:
         from .optics import Goal
         from .optics.run import legalize_with_light
 
         _require("objective", objective, Goal, "Objective(fn, origin=(0, 0), pitch=40, shape=(100, 100))")
         outcome, optics = legalize_with_light(
-            outline, grid_rules, options, limits, objective, progress or silent
+            merged, grid_rules, options, limits, objective, progress or silent
         )
 
     result = db.Region(writable(outcome.region))
-    difference = Difference.between(drawn, outcome.region, grid_rules)
-    after = Findings(
-        check_region(result, grid_rules, limits), grid_rules, limits, difference, options.keep_topology
-    )
-    before = Findings(check_region(drawn, grid_rules, limits), grid_rules)
+    difference = flat_difference(drawn, outcome.region, grid_rules, options)
+    verdict = flat_verdict(result, grid_rules, options, limits)
+    after = Findings(verdict, grid_rules, limits, difference, options.keep_topology)
     return Result(
         region=result,
         before=before.counts,
@@ -183,22 +196,29 @@ def legalize(
         symmetry=outcome.symmetry,
         optics=optics,
         seconds=time.monotonic() - started,
+        topology=difference.topology(),
+        largest_move_nm=difference.largest_move_nm,
+        notes=tuple(notes),
     )
 
 
-def _drawn(source: object, rules: Rules, dbu: float, sampling: dict[str, Any]) -> db.Region:
+def _drawn(
+    source: object, rules: Rules, dbu: float, sampling: dict[str, Any], period: _Period | None
+) -> tuple[db.Region, _Period | None, list[str]]:
+    """The source's shapes, its period, and notes on what was chosen."""
     if isinstance(source, db.Region):
         if sampling:
             raise InputError(
                 f"{next(iter(sampling))} is for density arrays, and the source is a region. Leave it out."
             )
-        return plain_copy(source)
+        return plain_copy(source), period, []
     _require("source", source, np.ndarray, "a klayout.db.Region or a NumPy array")
-    if "pitch" not in sampling:
+    if "pitch" not in sampling and not (period and sampling.get("outside") == "periodic"):
         raise InputError("An array has no scale. Give the side of one cell in nm, such as pitch=10.")
-    from .io.density import Sampling, region_of_density
+    from .io.density import Sampling, material_of
 
-    return region_of_density(np.asarray(source), Sampling(**sampling), rules, dbu)
+    material = material_of(np.asarray(source), Sampling(**sampling), rules, dbu, period)
+    return material.region, material.period, material.notes
 
 
 def _area(name: str, area: db.Region | None) -> db.Region:

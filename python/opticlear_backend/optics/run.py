@@ -3,7 +3,9 @@
 import importlib.util
 import time
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import klayout.db as db
@@ -11,6 +13,7 @@ import numpy as np
 
 from .. import drc
 from ..drc.markers import violation_boxes
+from ..drc.periodic import check_all
 from ..drc.rule import GridRules
 from ..errors import InputError
 from ..geometry.edges import Box, Edges, edges_of, region_of, touching
@@ -25,7 +28,9 @@ from ..repair.legalize import legalize_region
 from .goals import Goal, KeepOptics, Objective
 from .report.record import OpticsReport, Stop
 from .steering.guides import Guide, ObjectiveGuide, SensitivityGuide, SolverError
+from .steering.keepout import barred
 from .steering.normal_offsets import NormalOffsets
+from .steering.periodic import Block
 
 _FURTHEST_MOVE = 4  # rule distances
 _MOST_VERTICES = 300_000
@@ -50,16 +55,22 @@ def legalize_with_light(
     started = time.perf_counter()
     source = clean_outline(source)
     reach = _reach(goal, rules)
-    guide = _guide(goal, source, rules, options, limits, progress)
+    block = None if options.period is None else Block(source, rules, options, limits, goal, reach)
+    guide = _guide(
+        *((block.goal, block.source) if block else (goal, source)), rules, options, limits, progress
+    )
     frame = _confined(guide.frame, limits)
-    _require_few_vertices(source, frame)
+    _require_few_vertices(block.source if block else source, frame)
     limits = replace(limits, pins=db.Region([*limits.pins.each(), *map(db.Polygon, guide.ports)]))
     outcome = legalize_region(source, rules, options, limits, progress)
 
     designs: list[_Design] = []
     error = None
     try:
-        offsets, symmetry = _offsets(source, outcome.region, rules, options, limits, frame, reach)
+        if block:
+            offsets, symmetry = block.offsets(outcome.region)
+        else:
+            offsets, symmetry = _offsets(source, outcome.region, rules, options, limits, frame, reach)
         for merit in guide.merits(offsets):
             designs.append(_Design(merit, offsets.edges, rules.to_nm(offsets.furthest)))
         stopped = guide.ending()
@@ -70,7 +81,8 @@ def legalize_with_light(
             raise
         stopped = Stop.INTERRUPTED
 
-    chosen, region = _best_legal(designs, outcome.region, rules)
+    legal = block.legal_period if block else partial(_legal, rules=rules, limits=limits)
+    chosen, region = _best_legal(designs, outcome.region, legal)
     if chosen:
         outcome = replace(outcome, region=region, symmetry=symmetry)
     if error and isinstance(goal, Objective):
@@ -152,20 +164,28 @@ def _offsets(
     )
     edges = edges_of(legal)
     maps = held.maps if holds_for(edges.astype(np.float64), held.maps) else IDENTITY
-    return NormalOffsets(edges, rules, frame, edges_of(held.limits.keep), maps, reach), names_of(maps)
+    keep = (held.limits.keep + barred(legal, rules, limits, db.Box(*frame))).merged()
+    return NormalOffsets(edges, rules, frame, edges_of(keep), maps, reach), names_of(maps)
 
 
-def _best_legal(designs: list[_Design], plain: db.Region, rules: GridRules) -> tuple[int, db.Region]:
-    """The number and region of the best design in which KLayout finds nothing that `plain` does not have."""
+def _best_legal(
+    designs: list[_Design], plain: db.Region, legal: Callable[[Edges, db.Region], db.Region | None]
+) -> tuple[int, db.Region]:
+    """The number and the region of the best design that is `legal`."""
     for number in sorted(range(len(designs)), key=lambda number: -designs[number].merit):
         if number == 0:
             break
-        region = region_of(designs[number].edges)
-        found = _places(region, rules)
-        if not found or found <= _places(plain, rules):
+        if (region := legal(designs[number].edges, plain)) is not None:
             return number, region
     return 0, plain
 
 
-def _places(merged: db.Region, rules: GridRules) -> set[tuple[str, str]]:
-    return {(violation.kind, str(violation.box)) for violation in drc.check_merged(merged, rules)}
+def _legal(edges: Edges, plain: db.Region, rules: GridRules, limits: Limits) -> db.Region | None:
+    """The design's region, if KLayout finds nothing in it that `plain` does not have."""
+    region = region_of(edges)
+    found = _places(region, rules, limits)
+    return region if not found or found <= _places(plain, rules, limits) else None
+
+
+def _places(merged: db.Region, rules: GridRules, limits: Limits) -> set[tuple[drc.Rule, str]]:
+    return {(each.rule, str(each.box)) for each in check_all(merged, rules, limits.context)}

@@ -1,8 +1,10 @@
 """Checks of the settings that the command line and the library share."""
 
+from dataclasses import replace
 from numbers import Integral
 
 import klayout.db as db
+import numpy as np
 
 from ..errors import InputError, is_finite
 from ..options import Device, Options
@@ -28,7 +30,17 @@ def check_options(options: Options) -> Options:
         from ..morphology.device import resolve
 
         resolve(options.device)
-    return options
+    return options if options.period is None else replace(options, period=_period(options.period))
+
+
+def _period(given: object) -> tuple[float, float]:
+    steps = list(given) if isinstance(given, tuple | list | np.ndarray) and np.iterable(given) else []
+    if len(steps) != 2 or not all(is_finite(step) and step >= 0 for step in steps) or not any(steps):
+        raise InputError(
+            f"The period is {given!r}. Give its length along x and along y in nm, such as 1371,525. "
+            "One of them may be 0, for an axis that does not repeat."
+        )
+    return float(steps[0]), float(steps[1])
 
 
 def confined(region: db.DBox, extent: db.Box, dbu: float) -> db.Box:

@@ -30,6 +30,10 @@ def legalize_region(
 ) -> Outcome:
     """The legal layout nearest to `source`, as far as the limits allow. Only a check can call it clean."""
     source = clean_outline(source)
+    if options.period and not source.is_empty():
+        from .periodic.legalize import legalize_period
+
+        return legalize_period(source, rules, options, limits, progress, legalize_region)
     legalize = partial(_by_plain_rules, progress=progress)
     if rules.further:
         from .further import repair_further

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...geometry.edges import Box, Floats, Indices, boxes_of, grown, touching
+from ...geometry.period import Period
 from ...geometry.spatial import enlarged, pair_chunks
 
 
@@ -26,13 +27,14 @@ def mapped_points(points: Floats, row: Floats) -> Floats:
     return np.stack([row[0] * x + row[1] * y + row[4], row[2] * x + row[3] * y + row[5]], axis=-1)
 
 
-def vertex_images(points: Floats, maps: Floats) -> Indices:
-    """[map, vertex]: the vertex that each is mapped to, or -1."""
+def vertex_images(points: Floats, maps: Floats, period: Period) -> Indices:
+    """[map, vertex]: the vertex that each is mapped to, or its copy in the period, or -1."""
     keys = points @ (1, 1j)
     order = np.argsort(keys)
     images = np.tile(np.arange(len(points)), (len(maps), 1))
-    for image, row in zip(images[1:], maps[1:], strict=True):
-        wanted = mapped_points(points, row) @ (1, 1j)
+    first = 0 if any(period) else 1  # two corners that touch are each their own image
+    for image, row in zip(images[first:], maps[first:], strict=True):
+        wanted = period.wrapped(mapped_points(points, row)) @ (1, 1j)
         found = order[np.searchsorted(keys[order], wanted) % len(keys)]
         image[:] = np.where(keys[found] == wanted, found, -1)
     return images

@@ -2,7 +2,8 @@
 
 Each free vertex has a ladder of grid points on its normal, with its home in the middle. The ladders settle
 once and for all how far it may go, the manufacturing grid and the symmetry, so only the rule is left to test.
-Vertices that symmetry maps onto each other form an orbit, and stand on the same rung.
+Vertices that symmetry maps onto each other form an orbit, and stand on the same rung. So do the
+copies of a vertex in a tiling.
 
         void      ·  +2
                   ·  +1
@@ -23,6 +24,7 @@ from ...geometry.cutting import cut_exactly
 from ...geometry.edges import Box, Edges, Floats, Indices, grown, touching
 from ...geometry.edges_compiled import rings, shared, successors
 from ...geometry.outline import Outline
+from ...geometry.period import Period
 from ...geometry.symmetry import images
 from ...repair.solver.sites import kept
 from ..model.grid import Grid
@@ -33,6 +35,7 @@ _MOST_RUNGS = 64  # on either side of home
 _SMOOTHING = 0.5  # the reach of `smooth`, in rule distances
 _PASSES = 8
 _RETRIES = 12
+_NO_PERIOD = Period(0, 0)
 
 
 @dataclass(frozen=True)
@@ -62,14 +65,26 @@ class NormalOffsets:
     """
 
     def __init__(
-        self, legal: Edges, rules: GridRules, frame: Box, keep: Edges, maps: Floats, reach: float
+        self,
+        legal: Edges,
+        rules: GridRules,
+        frame: Box,
+        keep: Edges,
+        maps: Floats,
+        reach: float,
+        period: Period = _NO_PERIOD,
     ) -> None:
         """Vertices move by at most `reach`, inside `frame` and clear of the closed outline `keep`.
 
         Args:
             maps: xx, xy, yx, yy, dx, dy for each symmetry of `legal` to hold, the identity first.
+            period: If `legal` is a block of copies, which reach well beyond the period inside `frame`.
         """
-        self.rules, self._surroundings = rules, grown(frame, 2 * rules.distance)
+        # Along a periodic axis the frame only ends the block, and the outline is whole in the period alone.
+        sides = np.tile(np.array(period) > 0, 2)
+        whole: Box = tuple(np.where(sides, (0, 0, *period), frame).tolist())
+        room: Box = tuple(np.where(sides, grown(frame, 2 * reach), frame).tolist())
+        self.rules, self._surroundings = rules, grown(whole, 2 * rules.distance)
         self._home = home = cut_exactly(legal, frame, rules.distance, rules.grid).astype(np.float64)
         self._following = following = successors(home)
         self._previous = previous = np.argsort(following)
@@ -81,18 +96,20 @@ class NormalOffsets:
 
         fixed = kept(home, Outline.of_closed(keep, frame))
         fixed |= ~mesh.strictly_inside(home.reshape(-1, 2, 2), frame).all(axis=1)
-        twins = mesh.vertex_images(home[:, :2], maps)
-        free = ((twins >= 0) & ~(fixed | fixed[previous])[twins]).all(axis=0)
-        orbit = np.unique(twins.min(axis=0)[free], return_inverse=True)[1]
+        twins = mesh.vertex_images(home[:, :2], maps, period)
+        free = ((twins >= 0) & ~(fixed | fixed[previous])[twins]).all(axis=0) & ~(fixed | fixed[previous])
+        leader = twins.min(axis=0)
+        orbit = np.unique(leader[free], return_inverse=True)[1]
         self._orbit = np.full(len(home), -1)
         self._orbit[free] = orbit
-        members = np.flatnonzero(free)[np.argsort(orbit, kind="stable")]
+        members = np.flatnonzero(free)[np.lexsort(((leader != np.arange(len(home)))[free], orbit))]
+        self._counted = members[twins[0, members] == members]  # once for each period
         member_starts = np.concatenate([[0], np.cumsum(np.bincount(orbit))])
 
         self.spacing = max(rules.grid, rules.to_dbu(1), reach / _MOST_RUNGS)
         self._middle = math.floor(reach / self.spacing)
         ladders, usable = self._ladders(members, reach)
-        usable &= mesh.strictly_inside(ladders, frame) & _symmetric(ladders, members, twins, maps)
+        usable &= mesh.strictly_inside(ladders, room) & _symmetric(ladders, members, twins, maps, period)
         usable = np.logical_and.reduceat(usable, member_starts[:-1])
         self.high = self.spacing * np.cumprod(usable[:, self._middle + 1 :], axis=1).sum(axis=1)
         self.low = -self.spacing * np.cumprod(usable[:, : self._middle][:, ::-1], axis=1).sum(axis=1)
@@ -169,13 +186,14 @@ class NormalOffsets:
 
     def smooth(self, gradient: Floats) -> Floats:
         """A smooth move that climbs a gradient. As an operator it is symmetric and positive."""
-        members, sizes = self._climb.members, np.diff(self._climb.member_starts)
+        members, counted = self._climb.members, self._counted
+        sizes = np.bincount(self._orbit[counted], minlength=self.count)
         move = np.zeros(len(self._home))
-        move[members] = np.repeat(gradient / sizes, sizes) / self._shares[members]
+        move[members] = (gradient / sizes)[self._orbit[members]] / self._shares[members]
         for _ in range(_PASSES):
             flow = self._coupling * (move[self._following] - move)
             move += (flow - flow[self._previous]) / self._shares
-        return _sums(self._orbit[members], move[members], self.count) / sizes
+        return _sums(self._orbit[counted], move[counted], self.count) / sizes
 
     @property
     def _outline(self) -> Floats:
@@ -217,11 +235,14 @@ def _sums(index: Indices, weights: Floats, count: int) -> Floats:
     return np.bincount(index, weights, count).astype(np.float64, copy=False)
 
 
-def _symmetric(ladders: Floats, members: Indices, twins: Indices, maps: Floats) -> NDArray[np.bool_]:
+def _symmetric(
+    ladders: Floats, members: Indices, twins: Indices, maps: Floats, period: Period
+) -> NDArray[np.bool_]:
     """Which rungs are mapped onto rungs. A tie in rounding to the grid can prevent it."""
     member_of = np.zeros(twins.shape[1], np.int64)
     member_of[members] = np.arange(len(members))
     holds = np.ones(ladders.shape[:2], np.bool_)
     for twin, row in zip(twins[1:], maps[1:], strict=True):
-        holds &= (mesh.mapped_points(ladders, row) == ladders[member_of[twin[members]]]).all(axis=2)
+        misfit = mesh.mapped_points(ladders, row) - ladders[member_of[twin[members]]]
+        holds &= (period.wrapped(misfit) == 0).all(axis=2)
     return holds
