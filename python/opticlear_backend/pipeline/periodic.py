@@ -11,9 +11,10 @@ from ..chip import Placed, Verdict
 from ..chip.check import check_region
 from ..chip.difference import Difference
 from ..drc import GridRules
-from ..drc.periodic import check_tiling, period_of, reach_of, require_one_period
+from ..drc.periodic import check_tiling, period_of, require_one_period
 from ..errors import InputError
 from ..geometry.layers import layer_label
+from ..geometry.period import Period
 from ..geometry.seam import wrapped
 from ..geometry.topology.tiled import surrounded, tiled_counts
 from ..limits import Limits
@@ -21,6 +22,7 @@ from ..options import Options
 from .job import Job
 from .selection import Target
 
+_DECK_REACH_NM = 1000  # how far around the period a deck sees copies, at least
 _HERE = np.zeros((1, 2), np.int64)
 
 
@@ -96,14 +98,13 @@ def notes_on_period(job: Job, cell: db.Cell, targets: Sequence[Target]) -> Itera
             yield f"On layer {label}, what reaches beyond the period was brought in on its other side."
 
 
-def tiled_cell(job: Job, cell: db.Cell, targets: Sequence[Target]) -> tuple[db.Layout, db.Cell, db.Box]:
+def tiled_cell(job: Job, cell: db.Cell) -> tuple[db.Layout, db.Cell, db.Box]:
     """For a deck: a copy of the layout, a cell with the period amid its neighbours, and the period's box."""
-    assert job.options.period is not None and targets
-    rules = max((target.grid_rules for target in targets), key=reach_of)
-    period, layout = period_of(job.options.period, rules), cell.layout().dup()
-    top, frame = layout.create_cell("TILING"), period.frame(cell.bbox().enlarged(reach_of(rules)))
-    for shift in period.shifts(
-        cell.bbox(), frame.enlarged(*(max(reach_of(rules), step - 1) for step in period))
-    ):
+    assert job.options.period is not None
+    layout = cell.layout().dup()
+    nm = layout.dbu * 1000
+    period, reach = Period(*(round(step / nm) for step in job.options.period)), round(_DECK_REACH_NM / nm)
+    top, frame = layout.create_cell("TILING"), period.frame(cell.bbox().enlarged(reach))
+    for shift in period.shifts(frame, frame.enlarged(*(max(reach, step - 1) for step in period))):
         top.insert(db.CellInstArray(cell.cell_index(), db.Trans(shift)))
     return layout, top, frame
