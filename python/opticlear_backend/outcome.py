@@ -27,8 +27,10 @@ class Outcome:
 
     Attributes:
         symmetry: The names of the symmetries that were held.
+        stuck: Whether the solver got stuck anywhere, so that violations may be left.
     """
 
     region: db.Region
     engine: EngineFigures = EngineFigures()
     symmetry: tuple[str, ...] = ()
+    stuck: bool = False

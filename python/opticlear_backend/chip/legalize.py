@@ -87,6 +87,7 @@ def legalize_cell(
     else:
         contents, outcomes = revise(tree)
         changes = difference(list(source.stamps), tree.stamps(contents), checker.survey, rules)
+    contents = tree.printed(contents)
     engine = EngineFigures(
         sum(outcome.engine.residual_nm2 * copies for outcome, copies in outcomes),
         sum(outcome.engine.repaired_nm2 * copies for outcome, copies in outcomes),
@@ -133,7 +134,8 @@ def _repaired(
             return _flat(tree, source, before, checker.rules, options, limits, progress)
         if before.raw:
             return _hierarchical(tree, source, before, checker, options, limits, progress)
-    return tree.contents(), [], Difference(checker.rules.nm)
+    stamps = list(source.stamps)
+    return tree.contents(), [], difference(stamps, stamps, checker.survey, checker.rules)
 
 
 def write_flat(cell: db.Cell, layer: int, region: db.Region) -> None:

@@ -8,6 +8,7 @@ import klayout.db as db
 
 from .. import bounds
 from ..errors import InputError
+from ..geometry.regions import has_area
 from ..io.layouts import AREA_SHAPES, listed
 from .drawing import Drawing, Drawings, Stamp
 
@@ -92,6 +93,12 @@ class Tree:
     def contents(self) -> list[Drawing]:
         """What each placement draws in the source, in its own coordinates."""
         return [self.source[placement.cell] for placement in self.placements]
+
+    def printed(self, contents: Sequence[Drawing]) -> list[Drawing]:
+        """The contents without the shapes that have no area, but for those of skipped cells."""
+        solid = {drawing: self.drawings.of(filter(has_area, drawing.polygons)) for drawing in set(contents)}
+        pairs = zip(self.placements, contents, strict=True)
+        return [drawing if placement.skipped else solid[drawing] for placement, drawing in pairs]
 
     def changed(self, contents: Sequence[Drawing]) -> tuple[str, ...]:
         """The names of the cells that no longer draw what they did."""

@@ -151,7 +151,9 @@ def _scan(edges: Floats, corner: int, width: float, height: float, pitch: float)
         for k in range(1, sizes[row] + 1):
             was_inside = winding > 0
             winding += signs[row, k]
-            if not 0 <= winding <= 1 and (row + 0.5) * pitch < height:
+            # Both edges of a vertex on the line cross it at one place, in either order.
+            passing = k < sizes[row] and table[row, k + 1] - table[row, k] < 1e-6
+            if not 0 <= winding <= 1 and not passing and (row + 0.5) * pitch < height:
                 simple = False
             if was_inside != (winding > 0):
                 table[row, kept] = table[row, k]

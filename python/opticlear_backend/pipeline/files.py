@@ -117,6 +117,7 @@ def _open(job: Job, progress: Progress) -> tuple[Job, Loaded, str]:
     check_deck(job)
     progress("read", 0, 0)
     loaded = load(job)
+    job = replace(job, options=replace(job.options, period=loaded.period))
     cell, targets = loaded.cell, loaded.targets
     if (exact := fitted(job, cell)) is not job:
         job, known = exact, default_layers(exact)

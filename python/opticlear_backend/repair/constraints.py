@@ -7,10 +7,10 @@ import numpy as np
 
 from ..drc.rule import GridRules
 from ..errors import InputError
-from ..geometry.edges import Boxes, Floats, area_of, edges_of, region_of
+from ..geometry.edges import Boxes, Floats, area_of, boxes_of, edges_of, region_of
 from ..geometry.edges_compiled import shared
 from ..geometry.regions import as_drawn
-from ..geometry.spatial import enlarged
+from ..geometry.spatial import enlarged, touched
 from ..geometry.symmetry import (
     folds,
     group_of,
@@ -37,11 +37,13 @@ class Constraints:
         source: The source, made exactly symmetric where it must be.
         limits: With the ports among the kept areas.
         maps: The symmetries to hold.
+        ends: The kept ports that have no pin.
     """
 
     source: db.Region
     limits: Limits
     maps: Floats
+    ends: db.Region
 
 
 def constraints_of(
@@ -54,8 +56,11 @@ def constraints_of(
     if limits.within is not None:
         within = (limits.within.left, limits.within.bottom, limits.within.right, limits.within.top)
         maps = maps[[mapped_box(within, row) == within for row in maps]]
+    if limits.focus is not None and symmetry is Symmetry.AUTO:
+        maps = group_within(maps[[_keeps_focus(limits.focus, row) for row in maps]])
     trouble = as_drawn(area_of(enlarged(markers, 1)))
-    keep = (limits.keep + port_areas(source, limits.pins, trouble, rules)).merged()
+    pinned, ends = port_areas(source, limits.pins, trouble, rules)
+    keep = (limits.keep + pinned + ends).merged()
     if symmetry is Symmetry.AUTO:
         source, maps = _detected(source, maps, rules, keep)
     elif len(maps) < len(wanted):
@@ -78,7 +83,11 @@ def constraints_of(
             maps = held(maps, (outline, outline))
         else:
             keep = mirrored
-    return Constraints(source, replace(limits, keep=keep), maps)
+    return Constraints(source, replace(limits, keep=keep), maps, ends.not_interacting(pinned))
+
+
+def _keeps_focus(focus: Boxes, row: Floats) -> bool:
+    return bool(touched(boxes_of(mapped(focus.astype(float), row).astype(np.int64)), focus).all())
 
 
 def _detected(source: db.Region, maps: Floats, rules: GridRules, keep: db.Region) -> tuple[db.Region, Floats]:

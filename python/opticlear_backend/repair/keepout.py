@@ -51,6 +51,11 @@ class KeepOut:
         found[~found] = self.frozen(boxes[~found])
         return found
 
+    def free(self, area: db.Region) -> db.Region:
+        """The part of an area that may change."""
+        area = area - self._keep.interacting(area).sized(1)
+        return area if self._within is None else area & db.Region(self._within.enlarged(-1))
+
     def cutting_grid(self, edge: Sequence[int], grid: int) -> int:
         """The grid for a cut in an edge. A coarse one tilts the whole edge, which the area may forbid."""
         return 1 if grid > 1 and self.touches(boxes_of(np.array([edge], np.int64)))[0] else grid

@@ -8,10 +8,11 @@ from typing import Any
 import klayout.db as db
 
 from .. import drc
-from ..drc.markers import markers_on, violation_boxes
+from ..drc.markers import markers_of, markers_on, violation_boxes
 from ..drc.rule import Found, GridRules
-from ..geometry.edges import Boxes, edges_of, region_of
+from ..geometry.edges import Boxes, area_of, edges_of, no_rows, region_of
 from ..geometry.regions import clean_outline
+from ..geometry.spatial import enlarged
 from ..limits import Limits
 from ..options import Options, Symmetry
 from ..outcome import EngineFigures, Outcome
@@ -95,6 +96,12 @@ def _local(
     held = constraints_of(source, markers, rules, options.symmetry, limits)
     known = markers if held.source is source else None
     outcome = repair(held.source, held.source, rules, options, held.limits, progress, known)
+    if not held.ends.is_empty() and not options.keep_topology:
+        # A waveguide's end that only looks like a port is no reason to leave a violation.
+        left = markers_of(outcome.region, rules) if outcome.stuck else no_rows()
+        if not (freed := held.ends.interacting(area_of(enlarged(left, 2 * rules.distance)))).is_empty():
+            loosened = replace(held.limits, keep=held.limits.keep - freed + limits.keep)
+            outcome = repair(outcome.region, held.source, rules, options, loosened, progress, left)
     if len(held.maps) == 1:
         return outcome
     edges = edges_of(outcome.region)

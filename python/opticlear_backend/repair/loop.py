@@ -18,6 +18,7 @@ from ..outcome import Outcome
 from ..progress import Progress, silent
 from .effort import MAX_EFFORT, margin
 from .execution.dispatch import dispatching
+from .fallback import rebuilt
 from .keepout import KeepOut
 from .passes.bundles import thin_bundles
 from .passes.edge_bias import bias_edges
@@ -26,7 +27,9 @@ from .passes.slivers import close_slivers
 from .windows.plan import plan
 from .windows.window_pass import WindowPasses
 
-_PASSES = 8  # so that the loop ends, whatever the solver does
+Cure = Callable[[db.Region, Boxes, GridRules, KeepOut], db.Region | None]
+
+_PASSES, _SEAM_PASSES = 8, 2  # so that the loop ends, whatever the solver does
 _LAST_RESORT = 2  # the effort at which even a lane that barely falls short is widened as a whole
 _PARALLEL = 30.0  # degrees
 _NO_LIMITS = Limits()
@@ -45,7 +48,7 @@ def repair(
     """Repair the violations of `current`, staying close to `source`.
 
     Nothing changes inside `limits.keep` or outside `limits.within`, and geometry away from the violations
-    keeps its vertices. What cannot be repaired is left: only a check can call the result clean.
+    keeps its vertices. What the limits forbid to repair is left: only a check can call the result clean.
     A caller that already has the `markers` of `current` saves a check by passing them.
     """
     state = _State(current.merged(), rules, markers)
@@ -65,36 +68,48 @@ def repair(
 
     with dispatching(options) as dispatch:
         passes = WindowPasses(edges_of(source.merged()), rules, options, keepout, dispatch, progress)
-        effort = 0
-        for attempt in range(_PASSES):
-            if effort == _LAST_RESORT:
-                state.cure("Edge bias", partial(bias, slight=True), keepout)
-            frozen = ~keepout.wanted(state.markers)
-            _log.info(
-                "Round %d: %d markers, %d of them held; effort %d",
-                attempt + 1,
-                len(frozen),
-                frozen.sum(),
-                effort,
-            )
-            if frozen.all():
-                break
-            working, resting = state.parted(margin(rules, effort))
-            before = edges_of(working)
-            rounds = plan(state.markers[~frozen], before, rules, effort, keepout)
-            _log.info("  %d windows in %d turns", sum(map(len, rounds)), len(rounds))
-            after = passes.run(
-                before, rounds, np.vstack([state.markers[~frozen], state.markers[frozen]]), effort
-            )
-            if after is not before and not same_polygons(repaired := region_of(after), working):
-                state.replace(repaired, resting)
-            elif effort == MAX_EFFORT:
-                break
-            # What is left where windows met has not yet had a window of its own, so it needs no more effort.
-            if attempt or (len(rounds) == 1 and not any(job.copies for job in rounds[0])):
-                effort = min(effort + 1, MAX_EFFORT)
-    _log.info("The repair leaves %d markers", len(state.markers))
-    return Outcome(state.region, passes.figures)
+        _solve_windows(state, passes, partial(bias, slight=True), _PASSES)
+
+        def mend(region: db.Region, found: Boxes) -> tuple[db.Region, Boxes]:
+            seams = _State(region, rules, found)
+            _solve_windows(seams, passes, None, _SEAM_PASSES)
+            return seams.region, seams.markers
+
+        def polish(region: db.Region, tiles: Boxes) -> tuple[db.Region, Boxes]:
+            edges = edges_of(region)
+            rounds = plan(tiles, edges, rules, MAX_EFFORT, keepout)
+            region = region_of(passes.run(edges, rounds, tiles, MAX_EFFORT, polish=True))
+            return mend(region, markers_of(region, rules))
+
+        _log.info("The solver leaves %d markers", len(state.markers))
+        region, stuck = state.region, bool(keepout.wanted(state.markers).any())
+        if stuck and not options.keep_topology:
+            region = rebuilt(region, state.markers, source, rules, keepout, mend, polish)
+    return Outcome(region, passes.figures, stuck=stuck)
+
+
+def _solve_windows(state: "_State", passes: WindowPasses, last_resort: Cure | None, count: int) -> None:
+    """Up to `count` passes over the markers, with rising effort."""
+    rules, keepout, effort = state.rules, passes.keepout, 0
+    for attempt in range(count):
+        if effort == _LAST_RESORT and last_resort:
+            state.cure("Edge bias", last_resort, keepout)
+        wanted = keepout.wanted(state.markers)
+        if not wanted.any():
+            return
+        working, resting = state.parted(margin(rules, effort))
+        before = edges_of(working)
+        rounds = plan(state.markers[wanted], before, rules, effort, keepout)
+        after = passes.run(before, rounds, np.vstack([state.markers[wanted], state.markers[~wanted]]), effort)
+        if after is not before and not same_polygons(repaired := region_of(after), working):
+            state.replace(repaired, resting)
+        figures = attempt + 1, effort, sum(map(len, rounds)), len(wanted), len(state.markers)
+        _log.info("Round %d at effort %d: %d windows took %d markers to %d", *figures)
+        if effort == MAX_EFFORT and len(state.markers) > 0.9 * len(wanted):
+            return
+        # What is left where windows met has not yet had a window of its own, so it needs no more effort.
+        if attempt or (len(rounds) == 1 and not any(job.copies for job in rounds[0])):
+            effort = min(effort + 1, MAX_EFFORT)
 
 
 class _State:
@@ -108,12 +123,7 @@ class _State:
         """The polygons that may come within `distance` of a marker, and the others."""
         return _parted(self.region, enlarged(self.markers, distance))
 
-    def cure(
-        self,
-        name: str,
-        step: Callable[[db.Region, Boxes, GridRules, KeepOut], db.Region | None],
-        keepout: KeepOut,
-    ) -> None:
+    def cure(self, name: str, step: Cure, keepout: KeepOut) -> None:
         if len(wanted := self.markers[keepout.wanted(self.markers)]):
             working, resting = self.parted(margin(self.rules, 0))
             if (cured := step(working, wanted, self.rules, keepout)) is not None:

@@ -7,8 +7,10 @@ from ..geometry.ports import square_ends
 from ..geometry.regions import as_drawn
 
 
-def port_areas(source: db.Region, pins: db.Region, trouble: db.Region, rules: GridRules) -> db.Region:
-    """What must not change, so that every port keeps its position and width.
+def port_areas(
+    source: db.Region, pins: db.Region, trouble: db.Region, rules: GridRules
+) -> tuple[db.Region, db.Region]:
+    """What must not change, so that every port keeps its position and width: at pins, and at bare ends.
 
     A pin is kept whole. If it touches the `trouble` around a violation, only the middles of its sides are:
     two of them lie on the waveguide's flanks, which fixes the port and leaves room to repair what is between
@@ -21,4 +23,4 @@ def port_areas(source: db.Region, pins: db.Region, trouble: db.Region, rules: Gr
             middle = side.bbox().center()
             areas.insert(db.Box(middle, middle).enlarged(1))
     ends = db.Region([db.Polygon(end.bbox().enlarged(1)) for end in square_ends(source, rules.distance)])
-    return (areas + ends.not_interacting(trouble.sized(rules.distance))).merged()
+    return areas, ends.not_interacting(trouble.sized(rules.distance))

@@ -19,6 +19,7 @@ class Window:
         pending: Boxes that later windows will repair. Violations centred in them are ignored.
         keep: The closed outline of the area in which nothing may change.
         effort: The level, from 0 to `MAX_EFFORT`.
+        polish: The markers are legal already. Bring them closer to the source, through legal states only.
     """
 
     box: Box
@@ -28,6 +29,7 @@ class Window:
     pending: Boxes = field(default_factory=no_rows)
     keep: Edges = field(default_factory=no_rows)
     effort: int = 0
+    polish: bool = False
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from .site import Bench, Site, Trial
 _SKETCH = Schedule(sweeps=40, hot=30, cold=6, soft=15, hard=80)
 _FINISH = Schedule(sweeps=400, hot=25, cold=1, soft=50, hard=500)
 _FIRM = Schedule(sweeps=100, hot=15, cold=1, soft=500, hard=5000)
+_LEGAL = Schedule(sweeps=400, hot=40, cold=1, soft=1e9, hard=1e9)
 _SPECK = 0.4  # of the least legal area: a smaller island or hole is always cheaper to drop than to grow
 _CLOSE_SECOND = 0.3  # a runner-up within this share of the changed area is finished too
 _SLIGHT = 0.04  # squares of the rule distance: a repair this cheap needs no alternatives
@@ -126,6 +127,13 @@ class Settle:
             options = replace(self.options, engine=Engine.RULE, device=Device.CPU, jobs=1)
             redrawn = engine_outline(bench.whole(base), rules, LEVELS[self.effort].disc, options)[0]
             yield bench.grafted(base, around, redrawn)
+
+
+def refined(site: Site, seed: int) -> Floats | None:
+    """The site's outline after a polish that breaks no rule on the way, if that is cheaper."""
+    bench = Bench(site, 1000 * seed)
+    standing, trial = bench.standing(), bench.polish(site.loose, _LEGAL)
+    return trial.edges if trial and trial.penalty <= standing.penalty and trial.cost < standing.cost else None
 
 
 def engine_outline(

@@ -1,7 +1,8 @@
 """A small outline as linked vertices, with its cost kept up to date as vertices change.
 
-The cost is the area that differs from the target, a little perimeter, and a fee for each edge that the
-target does not have. By Green's theorem the area is a sum over edges, so a change costs only its own edges.
+The cost is the area that differs from the target, a little perimeter, and a fee for each edge and each
+corner that the target does not have. By Green's theorem the area is a sum over edges, so a change costs only
+its own edges.
 The penalty grades every violation, and is a whole number so that adding and removing it never drifts.
 """
 
@@ -20,7 +21,7 @@ from ...geometry.edges_compiled import holds
 # A vertex, and the edge from it to `next`. A chain's last vertex has no edge.
 VERTEX = np.dtype(
     [
-        *((name, np.float64) for name in ("x", "y", "cost", "penalty")),
+        *((name, np.float64) for name in ("x", "y", "cost", "corner", "penalty")),
         *((name, np.int32) for name in ("next", "previous", "ring")),
         *((name, np.bool_) for name in ("movable", "changeable", "original", "keepout")),
     ],
@@ -30,7 +31,7 @@ STATE = np.dtype(
     [
         *((name, np.float64) for name in (*PairLimits._fields, "min_area", "min_hole_area", "grid")),
         *((name, np.float64) for name in ("unit", "pitch", "perimeter", "fee", "weight", "cost", "penalty")),
-        *((name, np.float64) for name in ("left", "bottom", "right", "top")),
+        *((name, np.float64) for name in ("left", "bottom", "right", "top", "corner")),
         *((name, np.int64) for name in ("used", "spare")),
         ("random", np.uint64),
     ],
@@ -43,6 +44,9 @@ _JOINT = 4.0
 _TURN = 0.5  # the weight of what a turn lacks, against what a width lacks
 COUNT, IGNORE, STRICT = 0.0, 1.0, 2.0  # STRICT also counts known joints that KLayout would fuse
 MID_X, MID_Y, ALONG_X, ALONG_Y, HALF = range(5)
+EDGE, CORNER, ORIGINAL = range(3)
+_GENTLE = math.cos(math.radians(20))  # a turn by less is no corner
+_CHIP = 8.0  # nm: a corner with a shorter edge costs double, or chips would pass for a curve
 HIDDEN = -1e9  # a half length that puts an edge out of everyone's reach
 
 
@@ -60,7 +64,7 @@ class Chain(NamedTuple):
     known_table: Indices
     marked: Floats  # boxes, each with COUNT, IGNORE or STRICT; the first box that holds a place decides
     points: Floats  # the run of vertices on offer
-    costs: Floats  # of its edges
+    costs: Floats  # [EDGE, CORNER or ORIGINAL, edge of the run]: its cost, that of its start, and its flag
 
 
 @tiny
@@ -96,11 +100,43 @@ def is_original(chain: Chain, edge: Segment) -> bool:
 
 
 @tiny
-def edge_cost(chain: Chain, edge: Segment) -> float:
+def edge_cost(chain: Chain, edge: Segment, original: bool) -> float:
     state = chain.state[0]
     cost = _area_cost(chain.rows, state.pitch, edge)
     cost += state.perimeter * math.sqrt((edge[2] - edge[0]) ** 2 + (edge[3] - edge[1]) ** 2)
-    return cost if is_original(chain, edge) else cost + state.fee
+    return cost if original else cost + state.fee
+
+
+@tiny
+def corner_cost(state: Any, a: Segment, b: Segment, a_original: bool, b_original: bool) -> float:
+    """Of the vertex at which edge a ends and b starts."""
+    ux, uy, vx, vy = a[2] - a[0], a[3] - a[1], b[2] - b[0], b[3] - b[1]
+    first, second = ux * ux + uy * uy, vx * vx + vy * vy
+    turn = _GENTLE - (ux * vx + uy * vy) / math.sqrt(first * second)
+    if turn <= 0 or (a_original and b_original):
+        return 0.0
+    shorter = second if a_original else first if b_original else min(first, second)
+    return state.corner * turn * (1 + _CHIP * state.unit / math.sqrt(shorter))
+
+
+@tiny
+def _corners_on_offer(chain: Chain, first: int, last: int, new: int) -> float:
+    """The cost of the corners from `first` to `last`, were the run on offer between them."""
+    state, vertices, costs, total = chain.state[0], chain.vertices, chain.costs, 0.0
+    for k in range(new + 2):
+        before, after = (
+            vertices[first].previous if k == 0 else first,
+            vertices[last].next if k > new else last,
+        )
+        costs[CORNER, k] = 0.0
+        if state.corner and before >= 0 and after >= 0:
+            a = edge_of(vertices, before) if k == 0 else _offered(chain.points, k - 1)
+            b = edge_of(vertices, last) if k > new else _offered(chain.points, k)
+            a_original = vertices[before].original if k == 0 else costs[ORIGINAL, k - 1] > 0
+            b_original = vertices[last].original if k > new else costs[ORIGINAL, k] > 0
+            costs[CORNER, k] = corner_cost(state, a, b, a_original, b_original)
+            total += costs[CORNER, k]
+    return total
 
 
 @tiny
@@ -244,7 +280,7 @@ def offer(chain: Chain, first: int, old: int, new: int, allowance: float) -> boo
     last, rise, relief, swept = first, 0.0, 0.0, 0.0
     for _ in range(old + 1):
         x1, y1, x2, y2 = edge_of(vertices, last)
-        rise, relief = rise - vertices[last].cost, relief + vertices[last].penalty
+        rise, relief = rise - vertices[last].cost - vertices[last].corner, relief + vertices[last].penalty
         swept -= 0.5 * (x2 - x1) * (y1 + y2)
         last = vertices[last].next
     points[new + 1, 0], points[new + 1, 1] = vertices[last].x, vertices[last].y
@@ -254,9 +290,11 @@ def offer(chain: Chain, first: int, old: int, new: int, allowance: float) -> boo
         x1, y1, x2, y2 = edge = _offered(points, k)
         if x1 == x2 and y1 == y2:
             return False
-        chain.costs[k] = edge_cost(chain, edge)
-        rise += chain.costs[k]
+        original = is_original(chain, edge)
+        chain.costs[EDGE, k], chain.costs[ORIGINAL, k] = edge_cost(chain, edge, original), original
+        rise += chain.costs[EDGE, k]
         swept += 0.5 * (x2 - x1) * (y1 + y2)
+    rise += _corners_on_offer(chain, first, last, new) - vertices[last].corner
     ring, ring_rise = vertices[first].ring, 0.0
     if ring >= 0:
         area = chain.areas[ring]
@@ -323,8 +361,8 @@ def _replace(chain: Chain, first: int, last: int, new: int, violates: bool) -> N
             vertex.x, vertex.y, vertex.ring = chain.points[k + 1, 0], chain.points[k + 1, 1], vertices[i].ring
             vertex.movable = vertex.changeable = True
         vertices[i].next, vertices[j].previous = j, i
-        vertices[i].cost = chain.costs[k]
-        vertices[i].original = is_original(chain, _offered(chain.points, k))
+        vertices[i].cost, vertices[i].original = chain.costs[EDGE, k], chain.costs[ORIGINAL, k] > 0
+        vertices[i].corner, vertices[j].corner = chain.costs[CORNER, k], chain.costs[CORNER, k + 1]
         if violates:
             book(chain, i, 1.0)
         show(chain, i)

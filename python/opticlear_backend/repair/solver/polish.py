@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ...compiled import hot, kernel, tiny
 from ...geometry.edges import Box, Floats
 from ...geometry.edges_compiled import rings, successors
-from .chain import STEPS, Chain, book, edge_cost, edge_of, is_original, offer, ring_penalty, show
+from .chain import STEPS, Chain, book, corner_cost, edge_cost, edge_of, is_original, offer, ring_penalty, show
 
 
 class Schedule(NamedTuple):
@@ -234,12 +234,18 @@ def load(chain: Chain, edges: Floats, changeable: NDArray[np.bool_], keepout: Fl
         vertex = vertices[i]
         vertex.original = not vertex.changeable or is_original(chain, edge_of(vertices, i))
         if vertex.changeable:
-            vertex.cost = edge_cost(chain, edge_of(vertices, i))
+            vertex.cost = edge_cost(chain, edge_of(vertices, i), vertex.original)
             state.cost += vertex.cost
             inside = state.left <= vertex.x <= state.right and state.bottom <= vertex.y <= state.top
             vertex.movable = inside and vertex.previous >= 0 and vertices[vertex.previous].changeable
         book(chain, i, 1.0)
         show(chain, i)
+    for i in range(len(edges)):
+        vertex, before = vertices[i], vertices[i].previous
+        if before >= 0:
+            a, b = edge_of(vertices, before), edge_of(vertices, i)
+            vertex.corner = corner_cost(state, a, b, vertices[before].original, vertex.original)
+            state.cost += vertex.corner
 
 
 @kernel

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,12 +14,13 @@ from ...geometry.outline import Outline
 from ...geometry.symmetry import images
 from ...options import Options
 from ..effort import LEVELS
-from .candidates import Settle
+from .candidates import Settle, refined
 from .conflicts import Conflict, Throat, find_conflicts, fused_conflicts
 from .sites import Setting, Sites, Task, inside, kept
 from .subdivide import rejoin, subdivide, with_pieces
 
 _RETRIES = 10
+_PATIENCE = 4  # retries in a row that gain less than a tenth
 
 
 class Rounds:
@@ -50,12 +52,15 @@ class Rounds:
 
     def mend(self, effort: int = 0, suspects: Iterable[Conflict] = ()) -> bool:
         """Retry what is left, with more effort where it stays stuck. Returns whether nothing is left."""
-        tried = np.empty((0, 4))
+        tried, counts = np.empty((0, 4)), []
         for attempt in range(_RETRIES):
             found = [*self.conflicts(), *(() if attempt else suspects)]
             left = self._distinct([conflict for conflict in found if self._reachable(conflict)])
             if not left:
                 return not found
+            counts.append(sum(len(conflict.places) for conflict in left))
+            if len(counts) > _PATIENCE and min(counts[-_PATIENCE:]) > 0.9 * min(counts[:-_PATIENCE]):
+                return False
             tasks = []
             for conflict in left:
                 stuck = min(attempt, int(touches(tried, *map(float, conflict.box)).sum()))
@@ -75,6 +80,15 @@ class Rounds:
             ) as sites:
                 sites.run(tasks, self.pool)
         return not self.conflicts()
+
+    def refine(self, tiles: Floats) -> None:
+        """Bring the legal outline in the tiles closer to the target."""
+        distance = self.setting.rules.distance
+        zones = [grown(bounds(tile.reshape(2, 2)), distance) for tile in tiles]
+        with self._sites(np.array(zones, float)) as sites:
+            sites.run(
+                [Task(zone, partial(refined, seed=seed)) for seed in range(2) for zone in zones], self.pool
+            )
 
     def _reachable(self, conflict: Conflict) -> bool:
         """A conflict at the rim gets a window of its own later, and one in the kept area has no cure."""

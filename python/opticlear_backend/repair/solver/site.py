@@ -19,6 +19,7 @@ from .polish import Schedule, anneal, load, unload
 _TUNED_RULE = 70  # costs and steps are stated for this rule, and scale with the one in use
 PERIMETER = 0.4  # nm² per nm of outline: enough that a sawtooth never pays
 FEE = 3.0  # nm² per edge that the target does not have
+CORNER = 60.0  # nm² for a square corner that a curved target does not have
 _FAULT = 60.0  # nm² per nm of violation, when trials are compared
 _CROSSED = 1000  # nm of violation that a crossing counts as then
 
@@ -77,6 +78,12 @@ class Bench:
         self.pitch = float(round(self.unit)) if self.unit > 0.5 else 1 / round(1 / self.unit)
         self.rows = site.target.rows(self.pitch)[0]
         self.originals = site.target.edges
+        # A target of mostly long edges is drawn with corners. Any other stands for a curve.
+        lengths = np.hypot(*(self.originals[:, 2:] - self.originals[:, :2]).T).clip(
+            max=2 * site.rules.distance
+        )
+        curved = lengths[lengths < 0.6 * site.rules.distance].sum() > 0.25 * lengths.sum()
+        self.corner = CORNER * self.unit**2 if curved else 0.0
         self.known = np.concatenate([self.originals, site.outline.edges])
         self.original_table, self.known_table = index_by_start(self.originals), index_by_start(self.known)
 
@@ -162,7 +169,7 @@ class Bench:
             (" ".join(self.rule._fields), self.rule),
             ("min_area min_hole_area grid", (rules.min_area, rules.min_hole_area, rules.grid)),
             ("unit pitch perimeter fee", (self.unit, self.pitch, PERIMETER * self.unit, FEE * self.unit**2)),
-            ("left bottom right top", site.zone),
+            ("left bottom right top corner", (*site.zone, self.corner)),
             ("random", (self.seed * 1_000_003,)),
         ):
             for name, value in zip(names.split(), values, strict=True):
@@ -184,7 +191,7 @@ class Bench:
             known_table=self.known_table,
             marked=site.marked,
             points=np.zeros((4, 2)),
-            costs=np.zeros(3),
+            costs=np.zeros((3, 4)),
         )
         load(chain, edges, np.arange(len(edges)) < len(loose), site.keep.edges)
         return chain

@@ -57,7 +57,9 @@ def solve_window(window: Window, rules: GridRules, options: Options, threads: in
         suspects = [
             suspect(grown(bounds(marker.reshape(2, 2)), rules.distance / 2)) for marker in unexplained
         ]
-        if window.effort or options.paper:
+        if window.polish:
+            rounds.refine(markers)
+        elif window.effort or options.paper:
             rounds.mend(max(0, window.effort - 1), suspects)
         else:
             drafted, residual = engine_outline(outline, rules, LEVELS[0].disc, replace(options, jobs=threads))

@@ -37,20 +37,22 @@ class WindowPasses:
     _done: int = 0
     _total: int = 0
 
-    def run(self, edges: Edges, rounds: list[list[Job]], markers: Boxes, effort: int) -> Edges:
+    def run(
+        self, edges: Edges, rounds: list[list[Job]], markers: Boxes, effort: int, polish: bool = False
+    ) -> Edges:
         """The outline after all rounds: the same array if nothing changed. Markers in no job stay."""
         self._total += sum(map(len, rounds))
         self.progress("repair", self._done, self._total)
-        waiting = np.ones(len(markers), np.bool_)
+        waiting = np.full(len(markers), not polish)
         for jobs in rounds:
-            patches = self._solve(edges, jobs, markers, np.flatnonzero(waiting), effort)
+            patches = self._solve(edges, jobs, markers, np.flatnonzero(waiting), effort, polish)
             edges = self._splice(edges, jobs, patches)
             for job in jobs:
                 waiting[job.markers] = waiting[job.copied] = False
         return edges
 
     def _solve(
-        self, edges: Edges, jobs: list[Job], markers: Boxes, waiting: Indices, effort: int
+        self, edges: Edges, jobs: list[Job], markers: Boxes, waiting: Indices, effort: int, polish: bool
     ) -> dict[int, Patch]:
         boxes = np.array([job.box for job in jobs], np.int64)
         near = (
@@ -67,6 +69,7 @@ class WindowPasses:
                     clipped(markers[np.setdiff1d(waiting[others], job.markers)], job.box),
                     self.keepout.outline(job.box),
                     effort,
+                    polish,
                 )
 
         patches = {}
