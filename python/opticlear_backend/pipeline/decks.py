@@ -11,6 +11,7 @@ from ..geometry.layers import layer_label
 from ..limits import Limits
 from ..progress import Progress
 from .job import Job
+from .periodic import tiled_cell
 from .selection import Target
 
 if TYPE_CHECKING:
@@ -73,4 +74,8 @@ def deck_markers(
         DeckLayer(target.layer, layer, target.grid_rules)
         for target, layer in zip(targets, shown, strict=True)
     ]
-    return run_deck(deck_of(job), cell.layout(), cell, layers, limits.within, job.rule_set.deck is not None)
+    layout, within = cell.layout(), limits.within
+    if job.options.period is not None:  # the deck judges the tiling, and not the cut
+        layout, cell, frame = tiled_cell(job, cell)
+        within = frame if within is None else within & frame
+    return run_deck(deck_of(job), layout, cell, layers, within, job.rule_set.deck is not None)

@@ -24,6 +24,7 @@ from .layer_choice import chosen
 from .layers import judge, repair_layer
 from .loading import Loaded, load
 from .margins import Margins, Places, places_of, reported
+from .periodic import notes_on_period
 from .results import LayerRun, Repair, Run
 from .rounds import notes_on, repaired_to_deck
 from .selection import Target, amid, default_layers, limits_of, output_layers, targets_of, within_of
@@ -124,6 +125,7 @@ def _open(job: Job, progress: Progress) -> tuple[Job, Loaded, str]:
         present = [layer for layer in known if find_layer(cell, layer) is not None]
         targets = targets_of(job, cell, job.layers or present or known[:1])
     targets, notes = chosen(job, cell, targets)
+    notes += notes_on_period(job, cell, targets)
     return job, replace(loaded, targets=targets, notes=[*loaded.notes, *notes]), _sha256(Path(job.input))
 
 

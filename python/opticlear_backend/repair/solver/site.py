@@ -19,7 +19,7 @@ from .polish import Schedule, anneal, load, unload
 _TUNED_RULE = 70  # costs and steps are stated for this rule, and scale with the one in use
 PERIMETER = 0.4  # nm² per nm of outline: enough that a sawtooth never pays
 FEE = 3.0  # nm² per edge that the target does not have
-CORNER = 60.0  # nm² for a square corner that a curved target does not have
+CORNER = 120.0  # nm² for a square corner that a curved target does not have
 _FAULT = 60.0  # nm² per nm of violation, when trials are compared
 _CROSSED = 1000  # nm of violation that a crossing counts as then
 
