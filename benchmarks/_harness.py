@@ -1,5 +1,6 @@
 """What the benchmarks share: timing, peak memory and Markdown tables. Needs Linux or macOS."""
 
+import json
 import os
 import platform
 import subprocess
@@ -12,6 +13,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLES = ROOT / "examples"
+DEVICES = ("bend", "splitter", "wdm")
+JUDGES = ROOT / "benchmarks" / "judges"
 OPTICLEAR = (sys.executable, "-m", "opticlear_backend")
 
 # A child inherits its parent's peak memory, so each command is started from this small process.
@@ -55,6 +58,15 @@ def run_process(*command: object, allowed: Sequence[int] = (0,), repeats: int = 
         peak_mb = int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e6
         runs.append(Run(float(seconds), float(cpu_seconds), peak_mb, int(status), done.stdout))
     return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+
+
+def baseline(method: str, source: Path, result: Path) -> Run:
+    return run_process(sys.executable, JUDGES / "baselines.py", method, source, result)
+
+
+def judged(source: Path, result: Path) -> dict:
+    """The independent judge's figures for layer 1/100 of `result`."""
+    return json.loads(run_process(sys.executable, JUDGES / "judge.py", source, result, allowed=(0, 1)).stdout)
 
 
 def best_time(work: Callable[[], object], repeats: int = 5) -> float:

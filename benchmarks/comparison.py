@@ -1,21 +1,20 @@
 """The default flow against today's fixers: violations, changed area and merit. Nothing here is timed.
 
-    python benchmarks/comparison.py TOOLS LAYOUT... [--hard LAYOUT...] [--picture FILE.png]
+    python benchmarks/comparison.py [LAYOUT...] [--hard LAYOUT...] [--picture FILE.png]
 
-TOOLS is the folder that benchmarks/speed.py describes. Its baselines.py also has the methods kfactory and
-openclose. Their results are kept in the work folder. The exit status is 1 if a target is missed.
+The default layouts are those in examples/. The baselines' results are kept in the work folder, by the
+layout's name. The exit status is 1 if a target is missed.
 """
 
 import argparse
 import json
 import statistics
-import sys
 from pathlib import Path
 
 import klayout.db as db
-from _harness import OPTICLEAR, ROOT, note, run_process, table
+from _harness import DEVICES, EXAMPLES, OPTICLEAR, ROOT, baseline, judged, note, run_process, table
 from _pictures import draw_panels
-from evaluation_merit import merit_of
+from judges.merit import merit_of
 
 BASELINES = ("kfactory", "openclose", "plain")
 
@@ -28,21 +27,20 @@ def layer_of(path: Path, datatype: int) -> db.Region:
     return region.merged()
 
 
-def figures(method: str, source: Path, tools: Path, work: Path) -> dict:
+def figures(method: str, source: Path, work: Path) -> dict:
     """The judge's figures for one method, and the merit if the layout has a model."""
     result, record = (work / f"{source.stem}.{method}{suffix}" for suffix in (".gds", ".json"))
     if method != "opticlear" and record.exists():
         return json.loads(record.read_text())
     note(f"{source.stem}: {method}")
     if method == "source":
-        found = {"merit": merit_of(source.stem, layer_of(source, 0), 1.0)}
+        found = {"merit": merit_of(source.stem, layer_of(source, 0))}
     else:
         if method == "opticlear":
             run_process(*OPTICLEAR, "legalize", source, "-o", result, allowed=(0, 1))
         else:
-            run_process(sys.executable, "-B", tools / "baselines.py", method, source, result)
-        verdict = run_process(sys.executable, "-B", tools / "judge.py", source, result, allowed=(0, 1))
-        found = {**json.loads(verdict.stdout), "merit": merit_of(source.stem, layer_of(result, 100), 1.0)}
+            baseline(method, source, result)
+        found = {**judged(source, result), "merit": merit_of(source.stem, layer_of(result, 100))}
     record.write_text(json.dumps(found))
     return found
 
@@ -67,8 +65,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("tools", type=Path)
-    parser.add_argument("layouts", type=Path, nargs="+")
+    parser.add_argument(
+        "layouts", type=Path, nargs="*", default=[EXAMPLES / f"{name}.gds" for name in DEVICES]
+    )
     parser.add_argument("--hard", type=Path, nargs="+", default=[], help="layouts to run without baselines")
     parser.add_argument("--work", type=Path, default=ROOT / "build" / "comparison")
     parser.add_argument("--picture", type=Path, help="draw the middle of the last layout, by each method")
@@ -77,9 +76,9 @@ def main() -> None:
 
     rows, ratios, results, met = [], [], [], True
     for source in args.layouts:
-        merit = figures("source", source, args.tools, args.work)["merit"]
-        others = {method: figures(method, source, args.tools, args.work) for method in BASELINES}
-        results.append(ours := figures("opticlear", source, args.tools, args.work))
+        merit = figures("source", source, args.work)["merit"]
+        others = {method: figures(method, source, args.work) for method in BASELINES}
+        results.append(ours := figures("opticlear", source, args.work))
         ratios.append(others["plain"]["changed_nm2"] / ours["changed_nm2"])
         met &= meets_targets(ours, others)
         before = f"{ours['before']:,}" + ("" if merit is None else f" / 0 / {merit:.3f}")
@@ -95,7 +94,7 @@ def main() -> None:
         f"lies over three rule distances from a violation, and a result has at most {vertices:.2f} times its "
         "source's vertices.\n"
     )
-    hard = {source.stem: figures("opticlear", source, args.tools, args.work) for source in args.hard}
+    hard = {source.stem: figures("opticlear", source, args.work) for source in args.hard}
     rows = [
         [name, f"{each['before']:,}", each["after"], f"{each['changed_nm2']:,}"]
         for name, each in hard.items()

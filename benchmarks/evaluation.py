@@ -1,6 +1,6 @@
 """The paper's evaluation, on a folder of layouts. Prints Markdown tables and draws D's convergence.
 
-    python benchmarks/evaluation.py examples
+    python benchmarks/evaluation.py [FOLDER]
 
 Each row is kept in the work folder, so a run that was stopped goes on where it was. A change to the code or
 to a layout has the row measured again.
@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from fnmatch import fnmatch
 from pathlib import Path
 
-from _harness import ROOT, machine, note, table
+from _harness import EXAMPLES, ROOT, machine, note, table
 from evaluation_cases import Bench, Case, Layout, Method, Row, has_merit
 from opticlear_backend.errors import InputError
 from opticlear_backend.io import layouts
@@ -118,7 +118,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("folder", type=Path, help="GDS or OASIS files, each with one top cell")
+    parser.add_argument(
+        "folder", type=Path, nargs="?", default=EXAMPLES, help="layouts with one top cell (default: examples)"
+    )
     parser.add_argument("--layer", default="1/0")
     parser.add_argument("--skip", nargs="+", default=[], metavar="PATTERN", help="layouts to leave out")
     parser.add_argument("--max-area", type=float, default=80, metavar="UM2", help="leave out larger layouts")

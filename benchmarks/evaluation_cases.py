@@ -107,7 +107,7 @@ def measure(layout: Layout, case: Case, with_merit: bool) -> Row:
     def merit(region: db.Region) -> float | None:
         if not with_merit:
             return None
-        from evaluation_merit import merit_of
+        from judges.merit import merit_of
 
         return merit_of(layout.name, region, rules.nm)
 
@@ -173,5 +173,6 @@ def _warm_up(method: Method) -> None:
 
 @cache
 def _code_digest() -> str:
-    files = [*(ROOT / "python" / "opticlear_backend").rglob("*.py"), *ROOT.glob("benchmarks/evaluation_*.py")]
+    patterns = "python/opticlear_backend/**/*.py", "benchmarks/evaluation_*.py", "benchmarks/judges/merit.py"
+    files = [path for pattern in patterns for path in ROOT.glob(pattern)]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(files))).hexdigest()

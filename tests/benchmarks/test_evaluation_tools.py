@@ -5,6 +5,7 @@ import math
 import sys
 from pathlib import Path
 
+import klayout.db as db
 import pytest
 from layouts import free_form, raw_violations
 from opticlear_backend.engines.paper import paper_outline
@@ -60,3 +61,19 @@ def test_the_evaluation_s_r_is_the_product_s(benchmark_module):
     assert row.l2_nm2 == (source ^ result).area()
     before = cases.measure(layout, cases.Case(cases.Method.SOURCE), with_merit=False)
     assert before.left[0] >= raw_violations(source) > 0
+
+
+def test_the_judge_counts_violations_and_finds_a_stray_change(benchmark_module):
+    compare = benchmark_module("judges.judge").compare
+    source = db.Region([db.Box(0, 0, 400, 300), db.Box(450, 0, 2000, 300)])
+    assert [compare(source, source)[key] for key in ("before", "after", "changed_nm2")] == [1, 1, 0]
+    found = compare(source, source - db.Region([db.Box(450, 0, 470, 300), db.Box(1990, 0, 2000, 300)]))
+    assert [found[key] for key in ("after", "changed_nm2", "stray_nm2")] == [0, 9000, 3000]
+
+
+def test_the_roundness_judge_finds_the_corners_of_a_hole(benchmark_module):
+    spots = benchmark_module("judges.roundness").spots
+    slab, hole = db.Region(db.Box(0, 0, 400, 400)), db.Polygon(db.Box(120, 120, 280, 280))
+    assert (
+        spots(slab - db.Region(hole), 40) - spots(slab - db.Region(hole.round_corners(45, 45, 64)), 40) == 4
+    )

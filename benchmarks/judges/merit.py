@@ -4,14 +4,19 @@ A layout is matched to a model by the first word of its file name. Its origin is
 model's design region, and whatever lies outside that region is taken to be the model's own waveguides.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import autograd
+import autograd.numpy as anp
 import ceviche_challenges as challenges
 import klayout.db as db
 import numpy as np
 from ceviche_challenges.units import Array, nm
+
+Merit = Callable[[np.ndarray], Any]
 
 _OXIDE_AND_SILICON = {"cladding_permittivity": 1.5**2, "slab_permittivity": 3.5**2}
 _GUIDE_WIDTH, _MODE_PADDING = 480 * nm, 560 * nm
@@ -34,21 +39,23 @@ class Device:
     routes: dict[float, tuple[int, ...]]
     cell_nm: int = 40
 
-    def merit(self, region: db.Region, dbu_nm: float) -> float:
-        """Ports that share the light count by their geometric mean, so that an uneven split loses merit."""
+    def objective(self) -> tuple[Merit, tuple[int, ...], int]:
+        """The merit as a function of a density [x, y], the density's shape, and its pitch in nm.
+
+        Ports that share the light count by their geometric mean, so that an uneven split loses merit.
+        """
         wavelengths = Array(list(self.routes), nm)
         model = self.model(challenges.params.CevicheSimParams(self.cell_nm * nm, wavelengths), self.spec)
-        cell = self.cell_nm / dbu_nm
-        if abs(cell - round(cell)) > 1e-6:
-            raise SystemExit(f"The model's cell of {self.cell_nm} nm is no multiple of the database unit.")
-        columns, rows = map(int, model.design_variable_shape)
-        areas = region.rasterize(db.Point(), db.Vector(round(cell), round(cell)), columns, rows)
-        scattering, _ = model.simulate(np.transpose(areas) / cell**2, max_parallelizm=1)
-        merits = [
-            len(ports) * np.prod(np.abs(waves[0, list(ports)]) ** 2) ** (1 / len(ports))
-            for waves, ports in zip(scattering, self.routes.values(), strict=True)
-        ]
-        return float(np.mean(merits))
+
+        def merit(density: np.ndarray) -> Any:
+            powers = anp.abs(model.simulate(density, max_parallelizm=1)[0][:, 0]) ** 2
+            shares = (
+                len(ports) * math.prod(powers[wave, port] for port in ports) ** (1 / len(ports))
+                for wave, ports in enumerate(self.routes.values())
+            )
+            return sum(shares) / len(self.routes)
+
+        return merit, tuple(map(int, model.design_variable_shape)), self.cell_nm
 
 
 DEVICES = {
@@ -98,7 +105,31 @@ DEVICES = {
 }
 
 
-def merit_of(name: str, region: db.Region, dbu_nm: float) -> float | None:
-    """The merit of the merged `region`, or None if there is no model for a layout of this name."""
-    device = DEVICES.get(name.split("_")[0])
-    return device.merit(region, dbu_nm) if device else None
+def objective(model: str) -> tuple[Merit, tuple[int, ...], int]:
+    return DEVICES[model].objective()
+
+
+def with_gradient(merit: Merit) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
+    """A function that gives the merit and its adjoint gradient."""
+
+    def both(density: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = autograd.value_and_grad(merit)(density)
+        return float(value), np.real(gradient)
+
+    return both
+
+
+def density_of(region: db.Region, shape: tuple[int, ...], pitch: int, dbu_nm: float = 1.0) -> np.ndarray:
+    """The covered share of each cell."""
+    cell = round(pitch / dbu_nm)
+    if abs(cell - pitch / dbu_nm) > 1e-6:
+        raise SystemExit(f"The model's cell of {pitch} nm is no multiple of the database unit.")
+    return np.transpose(region.merged().rasterize(db.Point(), db.Vector(cell, cell), *shape)) / cell**2
+
+
+def merit_of(name: str, region: db.Region, dbu_nm: float = 1.0) -> float | None:
+    """The merit of `region`, or None if there is no model for a layout of this name."""
+    if (model := name.split("_")[0]) not in DEVICES:
+        return None
+    merit, shape, pitch = objective(model)
+    return float(merit(density_of(region, shape, pitch, dbu_nm)))

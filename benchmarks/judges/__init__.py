@@ -1,0 +1,1 @@
+"""Baselines and judges that share no code with OptiClear."""
