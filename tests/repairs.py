@@ -17,9 +17,10 @@ def vertices(region):
 
 
 def repaired(region, rules=RULES, dbu=0.001, **options):
-    """The merged result, which the product and KLayout must both call clean."""
+    """The merged result, which the product and KLayout must both call clean. An empty layer is clean too."""
     result = legalize(region, rules, dbu=dbu, **options)
     assert result.clean
     width, space = (round(length / dbu / 1000) for length in (rules.width, rules.space))
     assert raw_violations(result.region, width, space, rules.angle) == 0
+    assert (result.region & region).area() > region.area() / 2
     return result.region.merged()

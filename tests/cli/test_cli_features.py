@@ -81,7 +81,7 @@ def test_keep_optics_names_its_ports_from_the_pins_and_reports_everywhere():
     draw("in.gds", {"1/0": guide, "1/10": [*pins, db.Text("<west>", 0, 0), db.Text("east", 1200, 0)]})
     flags = ["--keep-optics", "--wavelength", 1600, "--optics-pitch", 60, "--solves", 3]
     ran = opticlear("legalize", "in.gds", "-o", "out.gds", "--replace", *flags, *REPORTS)
-    assert ran.status == 0 and raw_violations(read("out.gds", "1/0")) == 0
+    assert ran.status == 0 and raw_violations(read("out.gds", "1/0")) == 0 < read("out.gds", "1/0").area()
     assert "<west>" in ran.out and "1600" in ran.out and "2D" in ran.out
     (layer,) = report()["layers"]
     assert layer["before"]["raw"] == 1 and 1 < layer["optics"]["solves"] <= 3

@@ -18,7 +18,7 @@ def test_a_real_device_ends_clean_and_its_figures_are_klayouts(flags):
     ran = opticlear("legalize", EXAMPLES / "bend.gds", "-o", "out.gds", "--report", "report.json", *flags)
     source, result = example("bend"), read("out.gds")
     assert (ran.status, ran.err) == (0, "")
-    assert raw_violations(result) == 0
+    assert raw_violations(result) == 0 and (source ^ result).area() < 0.03 * source.area()
     assert same(read("out.gds", "1/0"), source)
 
     record = report()
@@ -41,7 +41,7 @@ def test_the_same_input_gives_the_same_bytes_at_any_jobs(name):
         assert opticlear("legalize", "in.gds", "-o", name, "--jobs", jobs).status == 0
         contents.add(Path(name).read_bytes())
     assert len(contents) == 1
-    assert raw_violations(read(name)) == 0
+    assert raw_violations(read(name)) == 0 < read(name).area()
 
 
 def test_the_differentiable_engine_is_reachable():
@@ -83,7 +83,7 @@ def test_flags_override_the_rule_set():
     flags = ["--layer", "7/3", "--space", 110, "--grid", 5, "--output-layer", "9/9"]
     assert opticlear("legalize", "in.gds", "-o", "out.gds", *flags).status == 0
     result = read("out.gds", "9/9")
-    assert raw_violations(result, 70, 110) == 0
+    assert raw_violations(result, 70, 110) == 0 < result.area()
     assert result.merged().grid_check(5, 5).is_empty()
 
 
@@ -150,7 +150,8 @@ def test_only_violations_in_the_region_count():
     ran = opticlear("legalize", "in.gds", "-o", "out.gds", "--region", "-1,-1,2,1")
     assert ran.status == 0 and "The rest was not judged" in ran.out
     result = read("out.gds")
-    assert raw_violations(result & db.Region(db.Box(-1000, -1000, 2000, 1000))) == 0
+    inside = result & db.Region(db.Box(-1000, -1000, 2000, 1000))
+    assert raw_violations(inside) == 0 < inside.area()
     assert same(result & db.Region(db.Box(-1000, 1000, 2000, 5000)), region(far))
     assert opticlear("check", "out.gds", "--layer", "1/100").status == 1
     assert opticlear("check", "out.gds", "--layer", "1/100", "--region", "-1,-1,2,1").status == 0
@@ -186,7 +187,7 @@ def test_an_array_becomes_a_clean_layout():
     assert opticlear("check", "design.csv", "--pitch", 10).status == 1
     assert opticlear("legalize", "design.csv", "--pitch", 10, "-o", "out.gds").status == 0
     assert read("out.gds", "1/0").bbox() == db.Box(50, 50, 550, 250)
-    assert raw_violations(read("out.gds")) == 0
+    assert raw_violations(read("out.gds")) == 0 < read("out.gds").area()
     assert opticlear("legalize", "design.csv", "--pitch", 10, "--axes", "yx", "-o", "out.gds").status == 0
     assert read("out.gds", "1/0").bbox() == db.Box(50, 50, 250, 550)
 

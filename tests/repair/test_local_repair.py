@@ -36,7 +36,7 @@ def test_outlines_stay_smooth(bend):
         return sum(np.abs(np.angle(step[1:] / step[:-1])).sum() for step in steps)
 
     source, result = bend
-    assert result.perimeter() < 1.005 * source.perimeter()
+    assert 0.95 * source.perimeter() < result.perimeter() < 1.005 * source.perimeter()
     assert turning(result) < 1.1 * turning(source)
 
 
@@ -60,7 +60,9 @@ def test_random_layouts_end_clean(seed, feature):
     "rules", [Rules(120, 40), Rules(40, 110), Rules(70, 70, angle=90), Rules(70, 70, angle=60)]
 )
 def test_random_layouts_end_clean_under_other_rules(rules):
-    repaired(free_form(7, 700, 45), rules)
+    source = free_form(7, 700, 45)
+    assert raw_violations(source, rules.width, rules.space, rules.angle) > 0
+    assert (repaired(source, rules) ^ source).area() < 0.3 * source.area()
 
 
 @pytest.mark.parametrize("dbu", [0.0001, 0.005])
@@ -68,6 +70,7 @@ def test_the_database_unit_does_not_matter(dbu):
     source = free_form(2, 700, 45)
     scaled = source.transformed(db.ICplxTrans(0.001 / dbu))
     changed = (repaired(scaled, dbu=dbu) ^ scaled).area() * (dbu * 1000) ** 2
+    assert 0 < changed < 0.2 * source.area()
     assert changed == pytest.approx((repaired(source) ^ source).area(), rel=0.35)
 
 
@@ -134,7 +137,8 @@ def test_a_layout_that_only_the_fused_view_faults_comes_back_identical():
     assert raw_violations(source) == 0
     assert source.edges().merged().space_check(70, False, db.Metrics.Euclidian, 80).count() > 0
     assert vertices(repaired(source)) == vertices(source)
-    repaired(source + boxes((-400, 150, -220, 300)))  # with a neighbour, KLayout checks the fused view
+    source += boxes((-400, 150, -220, 300))  # with a neighbour, KLayout checks the fused view
+    assert (repaired(source) ^ source).area() < 300
 
 
 HIDDEN_BY_CUTS = {

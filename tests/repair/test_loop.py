@@ -136,10 +136,10 @@ def test_thin_teeth_on_a_spine_stay_periodic():
 def test_a_motif_is_solved_once_and_stays_periodic(windows):
     source = db.Region()
     for i, j in np.ndindex(14, 14):
-        source += disc(28, 16).moved(300 * i, 300 * j)
+        source += disc(33, 16).moved(300 * i, 300 * j)
     result = repaired(source.merged())
     assert raw_violations(result) == 0 and len(windows) == 1
-    assert result.count() in (0, 196) and len(shapes_of(result)) <= 1
+    assert result.count() == 196 and len(shapes_of(result)) == 1
 
 
 def test_flat_copies_of_a_device_are_solved_once(windows):
@@ -147,6 +147,7 @@ def test_flat_copies_of_a_device_are_solved_once(windows):
     result = repaired(sum((device.moved(3001 * k, 7 * k) for k in range(1, 6)), device).merged())
     first = result.inside(db.Region(db.Box(-500, -500, 1000, 1000)))
     assert raw_violations(result) == 0 and shapes_of(result) == shapes_of(first)
+    assert 0 < (first ^ device).area() < 0.2 * device.area()
     assert sum(window.effort == 0 for window in windows) == 1
 
 
@@ -155,7 +156,7 @@ def test_tiles_join_up_and_do_not_depend_on_the_number_of_jobs(windows, monkeypa
     monkeypatch.setattr(plan, "TILE", 16)
     source, steps = free_form(4, 1900, feature=90), []
     result = repaired(source, progress=lambda *step: steps.append(step))
-    assert raw_violations(result) == 0
+    assert raw_violations(result) == 0 and (result ^ source).area() < 0.1 * source.area()
     assert len(windows) >= 4 and max(window.box[2] for window in windows if not window.effort) < 2000
     assert steps[-1][1] == steps[-1][2] and [done for _, done, _ in steps] == sorted(
         done for _, done, _ in steps
@@ -170,7 +171,7 @@ def test_nothing_is_tried_where_nothing_may_change(windows):
     assert not windows
 
 
-def test_the_loop_raises_the_force_and_ends_when_nothing_helps(monkeypatch):
+def test_the_loop_raises_the_effort_and_ends_when_nothing_helps(monkeypatch):
     efforts = []
     monkeypatch.setattr(
         dispatch, "solve", lambda w, *_: efforts.append(w.effort) or Patch(no_rows(), no_rows())

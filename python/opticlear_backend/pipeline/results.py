@@ -96,7 +96,7 @@ class Run:
     @property
     def deck_decides(self) -> bool:
         """Whether the rules were read from the deck that was run. They only stand in for it, then."""
-        return self.deck is not None and getattr(self.job.rule_set, "deck", None) is not None
+        return self.deck is not None and self.job.rule_set.deck is not None
 
     @property
     def deck_path(self) -> str | None:
