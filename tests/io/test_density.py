@@ -10,7 +10,7 @@ from commands import opticlear, read, region, same
 from layouts import raw_violations
 from opticlear_backend import Rules, bounds, legalize
 from opticlear_backend.errors import InputError
-from opticlear_backend.io.density import Sampling, region_of_density
+from opticlear_backend.io.density import Sampling, material_of
 from PIL import Image
 from scipy import ndimage
 
@@ -19,7 +19,7 @@ CORNER = np.array([[1, 0, 0], [1, 0, 0]])  # 2 by 3
 
 
 def material(values, pitch=100, rules=RULES, **settings):
-    return region_of_density(values, Sampling(pitch, **settings), rules)
+    return material_of(values, Sampling(pitch, **settings), rules).region
 
 
 def disc(radius, pitch, count):

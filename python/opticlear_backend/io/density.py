@@ -57,12 +57,6 @@ def material_of(
     return _material(plane_of(array), sampling, rules.on_grid(dbu), period)
 
 
-def region_of_density(
-    array: ArrayLike, sampling: Sampling, rules: Rules, dbu: float = ARRAY_DBU
-) -> db.Region:
-    return material_of(array, sampling, rules, dbu).region
-
-
 def read_material(
     path: PathLike, sampling: Sampling, rules: Rules, key: str | None = None, period: Period | None = None
 ) -> Material:
@@ -91,7 +85,6 @@ def _material(plane: Plane, sampling: Sampling, rules: GridRules, period: Period
     axes = _axes(plane, sampling, rules, period, notes)
     if period is None and sampling.outside == Outside.PERIODIC:
         period = round(rules.to_nm(axes[0].length), 6), round(rules.to_nm(axes[1].length), 6)
-        notes.append(f"The array is one period, of {period[0]:.10g} × {period[1]:.10g} nm.")
 
     values = plane.values
     low, high = float(values.min()), float(values.max())
