@@ -167,3 +167,11 @@ def test_a_source_that_transmits_little_gives_a_warning_that_names_the_settings(
     (warning,) = optics.as_json()["warnings"]
     assert re.match(r"Warning: .* only 0\.0\d+ \(-\d+\.\d dB\) at 1550 nm.*TE.*2\.85.*1\.444", warning)
     assert warning in optics.summary_lines() and warning in optics.as_html()
+
+
+def test_the_penalty_in_the_optimizer_leaves_fewer_violations_to_repair():
+    pytest.importorskip("torch")
+    ran = spawned("--steps=12", "--solves=2", command=[sys.executable, EXAMPLES / "inside_optimizer.py"])
+    assert ran.status == 0, ran.err
+    free, penalized = (list(map(float, line.split("|")[2:-1])) for line in ran.out.splitlines()[2:])
+    assert penalized[1] < free[1] and free[-1] == penalized[-1] == 0

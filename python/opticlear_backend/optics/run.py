@@ -28,7 +28,7 @@ from ..repair.legalize import legalize_region
 from .goals import Goal, KeepOptics, Objective
 from .report.record import OpticsReport, Stop
 from .steering.guides import Guide, ObjectiveGuide, SensitivityGuide, SolverError
-from .steering.keepout import barred
+from .steering.keepout import barred, strictest
 from .steering.normal_offsets import NormalOffsets
 from .steering.periodic import Block
 
@@ -165,7 +165,7 @@ def _offsets(
     edges = edges_of(legal)
     maps = held.maps if holds_for(edges.astype(np.float64), held.maps) else IDENTITY
     keep = (held.limits.keep + barred(legal, rules, limits, db.Box(*frame))).merged()
-    return NormalOffsets(edges, rules, frame, edges_of(keep), maps, reach), names_of(maps)
+    return NormalOffsets(edges, strictest(rules), frame, edges_of(keep), maps, reach), names_of(maps)
 
 
 def _best_legal(

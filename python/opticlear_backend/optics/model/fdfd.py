@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg, ndimage, sparse
+from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from ...geometry.edges import Floats, Indices
@@ -26,6 +26,7 @@ Complexes = NDArray[np.complex128]
 
 ABSORBER = 12  # cells of perfectly matched layer on each side
 _DAMPING = 30  # a wave that crosses that layer and comes back has fallen by e to this power
+_BELL = np.exp(-(np.arange(-4, 5) ** 2) / 2) / math.sqrt(2 * math.pi)
 
 
 class Coefficients(NamedTuple):
@@ -50,7 +51,7 @@ class Medium:
         if field is Field.HZ:
             # The link along x carries the electric field along y.
             slopes = (np.gradient(source, axis=axis) for axis in (0, 1))
-            x, y = (ndimage.gaussian_filter(np.square(slope), 1.0) + 1e-9 for slope in slopes)
+            x, y = (_spread(np.square(slope)) + 1e-9 for slope in slopes)
             self._across = _on_links(y, 0) / _on_links(x + y, 0), _on_links(x, 1) / _on_links(x + y, 1)
 
     def coefficients(self, density: Floats) -> Coefficients:
@@ -72,6 +73,14 @@ class Medium:
 
     def _permittivity(self, share: Floats) -> Floats:
         return self.cladding + (self.core - self.cladding) * share
+
+
+def _spread(values: Floats) -> Floats:
+    """A Gaussian blur of one cell. scipy.ndimage takes longer to load than a small solve."""
+    for axis in (0, 1):
+        padded = np.pad(values, [(4, 4) if each == axis else (0, 0) for each in (0, 1)], "symmetric")
+        values = np.lib.stride_tricks.sliding_window_view(padded, 9, axis) @ _BELL
+    return values
 
 
 def _on_links(values: Floats, axis: int) -> Floats:

@@ -14,7 +14,7 @@ from ...limits import Limits
 from ...options import Options, Symmetry
 from ...repair.periodic.tiling import Tiling
 from ..goals import Goal, KeepOptics, Objective
-from .keepout import barred
+from .keepout import barred, strictest
 from .normal_offsets import NormalOffsets
 
 _MOST_PERIODS = 8  # along an axis of the simulator's grid
@@ -74,7 +74,9 @@ class Block:
         tiling.maps = held(tiling.maps, (edges, edges))
         frame: Box = tuple(rows_of([self._moving])[0].tolist())
         outline = tiling.seam._replace(grid=1).split(edges_of(block))
-        offsets = NormalOffsets(outline, self._rules, frame, edges_of(keep), tiling.maps, self._reach, period)
+        offsets = NormalOffsets(
+            outline, strictest(self._rules), frame, edges_of(keep), tiling.maps, self._reach, period
+        )
         return offsets, names_of(tiling.maps)
 
     def legal_period(self, edges: Edges, plain: db.Region) -> db.Region | None:
