@@ -14,10 +14,8 @@ import klayout.db as db
 import numpy as np
 from numpy.typing import NDArray
 
-from ..drc.markers import violation_boxes
 from ..drc.rule import GridRules
-from ..geometry.edges import Boxes, area_of, rings_of
-from ..geometry.regions import clean_outline
+from ..geometry.edges import Indices, area_of, rings_of
 from ..geometry.spatial import enlarged, touched
 from ..limits import Limits
 from ..options import Options
@@ -27,10 +25,12 @@ from ..repair.effort import MAX_EFFORT, reach
 from .drawing import Drawing, Stamp
 from .nearby import Nearby
 from .survey import Spread, Survey
+from .suspects import boxes_around, suspect_corners
 from .tasks import Task, run_tasks
 from .tree import Placement, Tree
 
 _ROUNDING = 2  # database units by which turning or scaling a cell can bring two of its edges closer
+_SAMPLE = 200  # markers that tell whether a cell is crowded
 
 Neighbour = tuple[Drawing, tuple[int, ...], int, int]  # polygons of another stamp, and its offset from ours
 
@@ -56,14 +56,14 @@ def repair_cells(
 ) -> tuple[list[Drawing], list[tuple[Outcome, int]]]:
     """What each placement draws afterwards, and each repair's outcome with the number of its copies."""
     contents = tree.contents()
-    markers: dict[tuple[Drawing, float], Boxes] = {}
+    markers: dict[tuple[Drawing, float], Indices] = {}
     faulty = []
     for number, (placement, drawing) in enumerate(zip(tree.placements, contents, strict=True)):
         # No grid in a turned cell's coordinates is the chip's grid.
         if drawing.polygons and not placement.skipped and (placement.exact or rules.grid == 1):
             key = drawing, _scale(placement)
             if key not in markers:
-                markers[key] = violation_boxes(clean_outline(drawing.region()), rules.scaled(key[1]))
+                markers[key] = suspect_corners(drawing, rules.scaled(key[1]))
             if len(markers[key]):
                 faulty.append(number)
     if not faulty:
@@ -131,7 +131,7 @@ def _neighbours(spread: Spread, survey: Survey, numbers: list[int]) -> dict[int,
 def _situation(
     placement: Placement,
     stamp: Stamp,
-    markers: Boxes,
+    markers: Indices,
     neighbours: frozenset[Neighbour],
     keep: tuple[db.Polygon, ...],
     pins: tuple[db.Polygon, ...],
@@ -142,39 +142,41 @@ def _situation(
     slack = 0 if placement.exact else math.ceil(_ROUNDING * max(1.0, back.mag))
     frame = db.Region(db.Box(*stamp.drawing.box).enlarged(4))
     others = db.Region([each.polygons[k].moved(x, y) for each, indices, x, y in neighbours for k in indices])
-    if placement.exact and _touched_by(markers, others.transformed(back), rules.distance - 1).mean() > 0.5:
+    sample = markers[:: 1 + len(markers) // _SAMPLE]
+    if placement.exact and _touched_by(sample, others.transformed(back), rules.distance - 1).mean() > 0.5:
         return np.ones(len(markers), np.bool_).tobytes(), b"", [], []
     others = (others & frame).transformed(back).sized(1 + slack)
     keepout = db.Region(list(keep)).transformed(back)
     keepout = keepout.sized(slack) if slack else keepout
     obstacles = [polygon.downcast() for polygon in (others + keepout).each()]
     local_pins = [pin.transformed(back) for pin in pins]
-    held, barred = (_touched_by(markers, area, 1).tobytes() for area in (others, keepout))
+    held, barred = (_touched_by(markers, area, 1.5).tobytes() for area in (others, keepout))
     return held, barred, obstacles, local_pins
 
 
-def _touched_by(markers: Boxes, area: db.Region, distance: int) -> NDArray[np.bool_]:
+def _touched_by(markers: Indices, area: db.Region, distance: float) -> NDArray[np.bool_]:
     """Markers along a curve overlap each other, on which KLayout's `interacting` takes quadratic time."""
     found = np.zeros(len(markers), np.bool_)
     if not area.is_empty():
         import shapely
 
-        index = shapely.STRtree(shapely.box(*enlarged(markers, distance).T))
+        index = shapely.STRtree(shapely.convex_hull(shapely.linestrings(markers)))
         polygons = [shapely.Polygon(hull, holes) for hull, *holes in (rings_of([p]) for p in area.merged())]
-        found[index.query(np.array(polygons, object), "intersects")[1]] = True
+        found[index.query(np.array(polygons, object), "dwithin", distance)[1]] = True
     return found
 
 
 def _task(
-    drawing: Drawing, markers: Boxes, held: np.ndarray, share: _Share, rules: GridRules, scale: float
+    drawing: Drawing, corners: Indices, held: np.ndarray, share: _Share, rules: GridRules, scale: float
 ) -> Task | None:
     if held.all():
         return None
+    markers = boxes_around(corners)
     spared = markers[held]
     rules = rules.scaled(scale, _ROUNDING if share.rounded else 0)
     if share.rounded:
         # What falls short of the allowance alone is legal, and stays.
-        strict = violation_boxes(clean_outline(drawing.region()), rules)
+        strict = boxes_around(suspect_corners(drawing, rules))
         spared = np.vstack([spared, strict[~touched(strict, enlarged(markers[~held], 2 * rules.distance))]])
     keep = db.Region(list(share.keep)) + area_of(enlarged(spared, 1))
     return Task(

@@ -17,9 +17,8 @@ from ..drc import GridRules
 from ..drc.check import context_of
 from ..drc.derived import Layers
 from ..drc.layer import Layer
-from ..drc.markers import violation_boxes
 from ..geometry.edges import Boxes, area_of, boxes_of, no_rows, rows_of
-from ..geometry.regions import clean_outline, clipped_area
+from ..geometry.regions import clipped_area
 from ..geometry.spatial import components, enlarged, groups, hulls, members, numbered, touched
 from ..limits import Limits
 from ..options import Options
@@ -31,6 +30,7 @@ from .check import Checker
 from .drawing import Drawing, flattened
 from .nearby import Nearby
 from .survey import Spread
+from .suspects import boxes_around, suspect_corners
 from .tasks import Task, run_tasks
 from .tree import Tree
 
@@ -121,7 +121,7 @@ class ContextRepair:
                 -1 if placements[n].skipped else numbers.setdefault(n, len(numbers)) for n, _ in drawn
             )
             if drawing not in self._markers:
-                self._markers[drawing] = violation_boxes(clean_outline(drawing.region()), rules)
+                self._markers[drawing] = boxes_around(suspect_corners(drawing, rules))
             markers, local = self._markers[drawing], enlarged(_transformed(spots[own], back), 1)
             real = touched(markers, local)
             # Where the merged shapes are legal, it is the way they are cut that fails.

@@ -12,7 +12,10 @@ from functools import cached_property
 from itertools import groupby
 
 import klayout.db as db
+import numpy as np
+from numpy.typing import NDArray
 
+from ..geometry.edges import numbers_in
 from ..geometry.regions import as_drawn
 from .edge_pairs import Segment, foot, gap, meet, opposition
 from .kinds.pairs import EdgeRule
@@ -30,8 +33,9 @@ def revalidate(violations: Iterable[Violation], drawn: db.Region) -> tuple[list[
         if not isinstance(rule, EdgeRule) or rule.plain() != rule:
             true += own
             continue
-        for each in own:
-            holds = each.pair is None or tracer.confirms(each.pair, rule.value, rule.angle)
+        reports = list(own)
+        for each, plain in zip(reports, _beyond_doubt(reports, rule).tolist(), strict=True):
+            holds = plain or each.pair is None or tracer.confirms(each.pair, rule.value, rule.angle)
             (true if holds else discarded).append(each)
     return true, discarded
 
@@ -40,6 +44,22 @@ def end_distances(pair: db.EdgePair) -> tuple[float, float, float, float]:
     """How far each of the pair's four ends is from the other edge."""
     a, b = _segment(pair.first), _segment(pair.second)
     return _reach(a, *b[:2]), _reach(a, *b[2:]), _reach(b, *a[:2]), _reach(b, *a[2:])
+
+
+def _beyond_doubt(reports: list[Violation], rule: EdgeRule) -> NDArray[np.bool_]:
+    """Which pairs break the rule by more than rounding can explain."""
+    points = numbers_in(" ".join(db.EdgePair.to_s(each.pair or db.EdgePair()) for each in reports)).reshape(
+        -1, 2, 2, 2
+    )
+    steps = (points[:, :, 1] - points[:, :, 0]).astype(float)
+    lengths = np.maximum(np.linalg.norm(steps, axis=2), 1e-9)
+    # Rounding its ends may have turned each edge by so much.
+    doubt = np.where(lengths > 2 * _DRIFT, np.arcsin((2 * _DRIFT / lengths).clip(0, 1)), np.pi).sum(axis=1)
+    angles = np.arccos((-(steps[:, 0] * steps[:, 1]).sum(axis=1) / lengths.prod(axis=1)).clip(-1, 1))
+    ends = points[:, ::-1] - points[:, :, :1]  # of each edge, from the start of the other
+    shares = ((ends * steps[:, :, None]).sum(axis=3) / lengths[..., None] ** 2).clip(0, 1)
+    gaps = np.linalg.norm(ends - shares[..., None] * steps[:, :, None], axis=3).min(axis=(1, 2))
+    return (angles + doubt < math.radians(rule.angle) - 1e-9) & (gaps < rule.value - 2 * _DRIFT - 1e-9)
 
 
 class _Tracer:
@@ -60,10 +80,6 @@ class _Tracer:
         return parts
 
     def confirms(self, pair: db.EdgePair, distance: float, angle: float) -> bool:
-        first, second = _segment(pair.first), _segment(pair.second)
-        doubt = _angle_doubt(first) + _angle_doubt(second)
-        if doubt < angle and _breaks(first, second, distance - 2 * _DRIFT, angle - doubt):
-            return True  # by more than rounding can explain
         firsts, seconds = self._origins(pair.first), self._origins(pair.second)
         return (
             not (firsts and seconds)
@@ -91,12 +107,6 @@ def _segment(edge: db.Edge) -> Segment:
 
 def _length(a: Segment) -> float:
     return math.hypot(a[2] - a[0], a[3] - a[1])
-
-
-def _angle_doubt(a: Segment) -> float:
-    """By how many degrees rounding its ends may have turned a segment."""
-    length = _length(a)
-    return math.degrees(math.asin(2 * _DRIFT / length)) if length > 2 * _DRIFT else 180.0
 
 
 def _gap(a: Segment, b: Segment) -> float:

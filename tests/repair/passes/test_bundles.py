@@ -44,9 +44,9 @@ def test_a_bundle_with_room_keeps_all_its_fins(sizes):
 
 
 def test_no_lane_is_closed_in_a_kept_area():
-    source, keep = cladding(50, 50, 5), boxes((9000, 140, 9100, 700))
+    source, keep = cladding(50, 50, 5), boxes((0, 140, LENGTH, 700), (0, -700, 300, 700))
     changed = cured(thin_bundles, source, Limits(keep=keep)) ^ source
-    assert not changed.is_empty() and changed.bbox().top < 0
+    assert changed.bbox().top < 0 and 300 < changed.bbox().left < 700
 
 
 def test_fins_around_a_tight_bend_are_all_widened():

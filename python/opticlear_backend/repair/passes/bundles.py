@@ -16,7 +16,7 @@ import numpy as np
 
 from ...drc.rule import GridRules
 from ...geometry.edges import Boxes, Edges, Indices, edges_of
-from ...geometry.spatial import components, numbered
+from ...geometry.spatial import components, numbered, runs
 from ..keepout import KeepOut
 from .gaps import FARTHEST
 from .lanes import LONG, Sides, strips
@@ -24,6 +24,7 @@ from .slivers import barred, closed
 
 _WIDEST = 1.5  # rules: a lane up to this wide still passes a push on to the next
 _SAFE = 0.8  # the share of edge bias's reach that a plan may use
+_CLEAR = 0.75  # the share of a lane that must lie clear of the keep-out, to be closed there
 _RUN = 48  # open lanes in a row
 
 
@@ -50,13 +51,15 @@ def thin_bundles(merged: db.Region, markers: Boxes, rules: GridRules, keepout: K
     material, lengths = sides.material[first], np.bincount(label, spans)
     gaps = (np.bincount(label, spans * (sides.start_gap + sides.end_gap) / 2) / lengths).round(1)
     lacks = np.where(material, rules.width, rules.space) - gaps
-    columns = material, lacks, gaps, (lengths / 2).round(), barred(edges, sides, rules, keepout)
+    clear = _clear(edges, sides, rules, keepout)
+    fixed = np.bincount(clear.lane, clear.end - clear.start, len(lengths)) < _CLEAR * lengths
+    columns = material, lacks, gaps, (lengths / 2).round(), fixed
     lanes = list(map(_Lane, *(column.tolist() for column in columns)))
     shut = []
     for row in _crowded(_rows(sides), lanes, FARTHEST * rules.distance):
         row = min(row, row[::-1], key=lambda way: [lanes[k] for k in way])
         shut += [row[k] for k in _cheapest([lanes[k] for k in row], _SAFE * FARTHEST * rules.distance)]
-    return closed(merged, edges, sides.where(np.isin(label, shut)), rules.grid) if shut else None
+    return closed(merged, edges, clear.where(np.isin(clear.lane, shut)), rules.grid) if shut else None
 
 
 def _labelled(sides: Sides, edges: Edges) -> Sides:
@@ -66,6 +69,18 @@ def _labelled(sides: Sides, edges: Edges) -> Sides:
         2 * vertex + sides.material for vertex in (*ends[sides.edge].T, ends[sides.facing, 0])
     )
     return sides._replace(lane=components(2 * ends.size, [(first, last), (first, across)])[first])
+
+
+def _clear(edges: Edges, sides: Sides, rules: GridRules, keepout: KeepOut) -> Sides:
+    """The parts of the sides that keep away from the keep-out."""
+    counts = np.ceil((sides.end - sides.start) / (4 * rules.distance)).astype(np.int64)
+    counts[~barred(edges, sides, rules, keepout)] = 1
+    which, rank = runs(counts)
+    whole, shares = sides.where(which), np.array([rank, rank + 1]) / counts[which]
+    start, end = whole.start + shares * (whole.end - whole.start)
+    start_gap, end_gap = whole.start_gap + shares * (whole.end_gap - whole.start_gap)
+    parts = whole._replace(start=start, end=end, start_gap=start_gap, end_gap=end_gap)
+    return parts.where(~barred(edges, parts, rules, keepout))
 
 
 def _rows(sides: Sides) -> Iterator[list[int]]:

@@ -1,5 +1,7 @@
 """Move vertices along the normals until each keeps its distance from the edges that it faces."""
 
+from copy import copy
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,6 +15,7 @@ from .lanes import facing, frames, locate
 FARTHEST = 0.75  # rule distances that a vertex may move
 _FACING = 35.0  # degrees: pairs at a larger angle are corners, and the solver's business
 _ROUNDINGS = 40
+_ROOM = 6  # grid steps, from which a gap is safe from the roundings
 _SMOOTHINGS = 8
 _LONG = 200  # rule distances of outline, which would be dear to leave to the solver
 _STUCK = 0.1  # the share of a long group's vertices that may stay too close
@@ -27,15 +30,17 @@ def pushed(original: Indices, following: Indices, movable: _Mask, rules: GridRul
     gaps = _Gaps(original, following, movable, rules, least)
     shift = np.zeros(original.shape)
     extra = np.zeros(len(gaps.rule))  # what each gap needs beyond its rule in order to survive the rounding
+    tight = gaps
     for _ in range(_ROUNDINGS):
-        hopeless = gaps.relax(shift, extra)
-        points = _snapped(original, shift, rules.grid)
-        short = gaps.shortfall(points) > 1e-9
-        short |= (gaps.side < 0) & (gaps.shortfall(on_chords(points, following)) > 1e-6)
-        short &= ~hopeless
-        if not short.any():
+        hopeless = tight.relax(shift, extra)
+        points, lack = _snapped(original, shift, rules.grid), tight.shortfall(original + shift)
+        short = tight.shortfall(points) > 1e-9
+        short |= (tight.side < 0) & (tight.shortfall(on_chords(points, following)) > 1e-6)
+        if not (short & ~hopeless).any():
             break
-        extra[short] = np.maximum(extra, -gaps.shortfall(original + shift))[short] + rules.grid / 4
+        extra[short] = np.maximum(extra, -lack)[short] + rules.grid / 4
+        still = ~hopeless & (short | (lack + extra > -_ROOM * rules.grid))  # later moves are small
+        tight, extra = tight.only(still), extra[still]
     failed = gaps.failed(gaps.shortfall(points) > 2 * rules.grid)  # by more than rounding explains
     return np.where(failed[:, None], original, points)
 
@@ -79,9 +84,8 @@ class _Gaps:
         moving = movable | movable[following]
         near = touched(boxes_of(edges), enlarged(boxes_of(edges[moving]), distance))
         i, j = facing(edges, distance, min(_FACING, rules.angle), near)
-        edge, vertex = np.divmod(
-            np.unique(np.append(i * len(edges) + j, i * len(edges) + following[j])), len(edges)
-        )
+        codes = np.sort(np.append(i * len(edges) + j, i * len(edges) + following[j]))
+        edge, vertex = np.divmod(codes[np.diff(codes, prepend=-1) > 0], len(edges))
         along, right = locate(edges[edge], original[vertex])
         directions, lengths = frames(edges[edge])
         share = np.clip(along / lengths, 0, 1)
@@ -126,6 +130,13 @@ class _Gaps:
         links = [(self._anchor[free[k][:, n]], self.vertices[free[k][:, n], n]) for n in range(3)]
         self.group = components(len(edges), links)
         self._long = np.bincount(self.group, frames(edges)[1], len(edges)) >= _LONG * rules.distance
+
+    def only(self, chosen: _Mask) -> "_Gaps":
+        part = copy(self)
+        for name in ("vertices", "rule", "weights", "side", "normals", "_anchor"):
+            setattr(part, name, getattr(self, name)[chosen])
+        part._shares = [each[chosen] for each in self._shares]
+        return part
 
     def shortfall(self, points: NDArray, extra: Floats | float = 0.0) -> Floats:
         """How far each vertex must still move along the normal, with the outline at `points`."""

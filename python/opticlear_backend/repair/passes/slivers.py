@@ -25,18 +25,17 @@ def close_slivers(merged: db.Region, markers: Boxes, rules: GridRules, keepout: 
             edges = edges_of(region)
             sides = find_lanes(edges, markers, rules, thin=True)
         own = sides.where(sides.material == material)
-        own = own._replace(lane=np.unique(own.lane, return_inverse=True)[1])
-        own = own.where(~barred(edges, own, rules, keepout)[own.lane])
+        own = own.where(~np.isin(own.lane, own.lane[barred(edges, own, rules, keepout)]))
         if len(own.edge):
             region = closed(region, edges, own, rules.grid)
     return None if region is merged else region
 
 
 def barred(edges: Edges, sides: Sides, rules: GridRules, keepout: KeepOut) -> NDArray[np.bool_]:
-    """For each label, whether closing that lane would reach into the keep-out."""
+    """Which sides border a strip whose closing would reach into the keep-out."""
     quads = _quads(edges, sides)
     boxes = enlarged(np.hstack([quads.min(axis=1), quads.max(axis=1)]), rules.grid)
-    return np.bincount(sides.lane, keepout.touches(boxes)) > 0
+    return keepout.touches(boxes)
 
 
 def closed(merged: db.Region, edges: Edges, sides: Sides, grid: int) -> db.Region:
