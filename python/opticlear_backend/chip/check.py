@@ -21,7 +21,9 @@ from ..drc.violation import violations_of
 from ..geometry.edges import among, edges_of, rings_of, rows_of, touching
 from ..geometry.spatial import enlarged, hull, ring_successors, touched
 from ..limits import Limits
+from ..options import Options
 from .drawing import Stamp
+from .fields.surface import Surface
 from .placed import Offsets, Placed
 from .survey import Cluster, Spread, Survey, polygons_of
 from .tree import Tree
@@ -32,6 +34,7 @@ Batch = tuple[list[db.Polygon], list[Violation], Offsets]  # polygons, their vio
 # step on a chip, and a file that is read back holds the polygons just checked, unless writing moved them.
 _passed: set[bytes] = set()
 _MAX_PASSED = 100_000
+_ONE_JOB = Options(jobs=1)
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,7 @@ def check_cell(
     within: db.Box | None = None,
     skip: Sequence[str] = (),
     layers: Layers | None = None,
+    options: Options = _ONE_JOB,
 ) -> Verdict:
     """Check a layer of `cell` and all below it.
 
@@ -79,9 +83,13 @@ def check_cell(
         within: Only violations that touch this box count.
         skip: Patterns of cell names, for `Verdict.skipped_cell`. Their violations count like any other.
         layers: The other layers that the rules read.
+        options: They say where the fields of a large surface are checked.
     """
     tree = Tree(cell, layer, skip)
-    return Checker(rules, within, layers=layers).verdict(tree, Spread(tree.stamps(tree.contents())))
+    spread = Spread(tree.stamps(tree.contents()))
+    if surface := Surface.of(tree, spread, rules):
+        return Verdict(*surface.check(within, options))
+    return Checker(rules, within, layers=layers).verdict(tree, spread)
 
 
 def check_region(drawn: db.Region, rules: GridRules, limits: Limits) -> Verdict:
@@ -246,6 +254,7 @@ def _in_place(cluster: Cluster, offsets: Offsets) -> Iterator[tuple[Cluster, Off
 
     How KLayout rounds a crossing of slanted edges can depend on where it lies.
     """
+    offsets = offsets[np.lexsort(offsets.T)]  # so that the file read back has the same copy checked
     ways: dict[frozenset[db.Polygon], list[int]] = {frozenset(): list(range(len(offsets)))}
     if len(offsets) > 1:
         drawn = db.Region(polygons_of(cluster))

@@ -25,6 +25,7 @@ from .check import Checker, Verdict
 from .context_repair import ContextRepair
 from .difference import Difference, difference
 from .drawing import Drawing
+from .fields.surface import Surface
 from .rewrite import clear, rewrite
 from .survey import Spread
 from .tree import Tree
@@ -81,10 +82,13 @@ def legalize_cell(
     tree = Tree(cell, layer, skip)
     source = Spread(tree.stamps(tree.contents()))
     checker = Checker(rules, limits.within, rough=True, layers=limits.context)
-    before = checker.verdict(tree, source)
-    if revise is None:
+    if revise is None and (surface := Surface.of(tree, source, rules)) and surface.suits(options):
+        before, (contents, outcomes, changes) = _in_fields(tree, surface, options, limits, progress)
+    elif revise is None:
+        before = checker.verdict(tree, source)
         contents, outcomes, changes = _repaired(tree, source, checker, before, options, limits, progress)
     else:
+        before = checker.verdict(tree, source)
         contents, outcomes = revise(tree)
         changes = difference(list(source.stamps), tree.stamps(contents), checker.survey, rules)
     contents = tree.printed(contents)
@@ -146,6 +150,17 @@ def write_flat(cell: db.Cell, layer: int, region: db.Region) -> None:
 
 def _all_on_top(tree: Tree, region: db.Region) -> list[Drawing]:
     return [tree.drawings.of(writable(region))] + [tree.drawings.empty] * (len(tree.placements) - 1)
+
+
+def _in_fields(
+    tree: Tree, surface: Surface, options: Options, limits: Limits, progress: Progress
+) -> tuple[Verdict, _Result]:
+    polygons, reports, changes, figures = surface.legalize(options, limits, progress)
+    contents, back = tree.contents(), tree.placements[surface.number].trans.inverted()
+    contents[surface.number] = tree.drawings.of(
+        polygons if back.is_unity() else (p.transformed(back) for p in polygons)
+    )
+    return Verdict(*reports), (contents, [(Outcome(db.Region(), figures), 1)], changes)
 
 
 def _flat(

@@ -1,41 +1,41 @@
-"""Solved windows on disk, so that an interrupted run resumes where it was.
+"""Solved windows and fields on disk, so that an interrupted run resumes where it was.
 
-A record is named after everything that decides its patch: the window, the rules, the options, and the code of
+A record is named after everything that decides it: the geometry, the rules, the options, and the code of
 this package with the versions of what it runs on. A stale record is therefore never asked for. Records hold
-plain numbers behind a checksum, and a damaged one counts as missing.
+plain data behind a checksum, and a damaged one counts as missing.
 """
 
 import contextlib
 import hashlib
+import json
 import os
 import platform
 import re
-import struct
 import threading
 import time
+import zlib
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
-from ...outcome import EngineFigures
-from ..window import Patch
 
 GRACE = 3.0  # seconds: a run that is over by then writes nothing
 
-_MAGIC = b"opticlear-patch-1\n"
-_HEAD = struct.Struct("<qdd")
+_MAGIC = b"opticlear-patch-2\n"
 _RECORD = re.compile(r"[0-9a-f]{64}\.patch(\.[0-9]+)?")
 
 
 @cache
 def code_version() -> str:
     """A digest of all that could make the same window give another patch."""
-    import klayout
-    import numba
+    from importlib.metadata import version
 
-    digest = hashlib.sha256(f"{klayout.__version__} {numba.__version__} {np.__version__}".encode())
+    import klayout
+
+    digest = hashlib.sha256(f"{klayout.__version__} {version('numba')} {np.__version__}".encode())
     digest.update(platform.machine().encode())
     digest.update(source_version().encode())
     return digest.hexdigest()
@@ -51,7 +51,7 @@ def source_version() -> str:
 
 
 class Checkpoint:
-    """A folder of patches, created only once the run has lasted a while."""
+    """A folder of records, each of what JSON can hold, created only once the run has lasted a while."""
 
     def __init__(self, folder: str) -> None:
         self._folder = Path(folder)
@@ -59,10 +59,10 @@ class Checkpoint:
             raise InputError(f"The checkpoint {folder} is a file. Name a folder for it, or move the file.")
         self._resuming = self._folder.is_dir()
         self._due = time.monotonic() + GRACE
-        self._waiting: list[tuple[bytes, Patch]] = []
+        self._waiting: list[tuple[bytes, bytes]] = []
         self._lock = threading.Lock()
 
-    def load(self, key: bytes) -> Patch | None:
+    def load(self, key: bytes) -> Any:
         if not self._resuming:
             return None
         try:
@@ -72,13 +72,12 @@ class Checkpoint:
         checksum, body = data[len(_MAGIC) :][:32], data[len(_MAGIC) + 32 :]
         if not data.startswith(_MAGIC) or checksum != hashlib.sha256(key + body).digest():
             return None
-        count, residual, repaired = _HEAD.unpack_from(body)
-        rows = np.frombuffer(body, "<i8", offset=_HEAD.size).astype(np.int64).reshape(-1, 4)
-        return Patch(rows[:count], rows[count:], EngineFigures(residual, repaired))
+        return json.loads(zlib.decompress(body))
 
-    def save(self, key: bytes, patch: Patch) -> None:
+    def save(self, key: bytes, record: object) -> None:
+        body = zlib.compress(json.dumps(record).encode(), 1)
         with self._lock:
-            self._waiting.append((key, patch))
+            self._waiting.append((key, body))
             if time.monotonic() < self._due:
                 return
             try:
@@ -91,9 +90,7 @@ class Checkpoint:
                     "Choose another folder with --checkpoint, or run with --no-resume."
                 ) from None
 
-    def _write(self, key: bytes, patch: Patch) -> None:
-        body = _HEAD.pack(len(patch.removed), patch.engine.residual_nm2, patch.engine.repaired_nm2)
-        body += np.vstack([patch.removed, patch.added]).astype("<i8").tobytes()
+    def _write(self, key: bytes, body: bytes) -> None:
         path = self._path(key)
         draft = path.with_name(f"{path.name}.{os.getpid()}")
         draft.write_bytes(_MAGIC + hashlib.sha256(key + body).digest() + body)

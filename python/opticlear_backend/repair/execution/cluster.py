@@ -1,4 +1,4 @@
-"""Solve windows on a Dask cluster.
+"""Solve windows and fields on a Dask cluster.
 
 Dask raises asyncio's `TimeoutError`, which before Python 3.11 is not the built-in one.
 """
@@ -6,13 +6,17 @@ Dask raises asyncio's `TimeoutError`, which before Python 3.11 is not the built-
 import asyncio
 import contextlib
 import logging
+import pickle
+from collections.abc import Callable
 from concurrent.futures import Future
+from typing import Any
 
 from ...drc.rule import GridRules
 from ...errors import InputError
 from ...options import Options
 from ..window import Patch, Window
 from .checkpoint import source_version
+from .local import solve
 
 CONNECT_SECONDS = 10.0
 WORKER_SECONDS = 60.0  # workers are often started just before the run
@@ -20,13 +24,12 @@ WORKER_SECONDS = 60.0  # workers are often started just before the run
 _INSTALL = 'Install the extra from the OptiClear folder: pip install ".[dask]".'
 
 
-def _solve_remotely(window: Window, rules: GridRules, options: Options, version: str) -> Patch:
-    from ..solver.solve import solve_window
-
+def _call_remotely(call: bytes, version: str) -> Any:
     # A worker can join at any time, so each task makes sure that it gives what a local run would.
     if source_version() != version:
         raise InputError("A Dask worker has another version of OptiClear. Install this one on every worker.")
-    return solve_window(window, rules, options, 1)
+    function, arguments = pickle.loads(call)
+    return function(*arguments)
 
 
 class Cluster:
@@ -56,10 +59,14 @@ class Cluster:
         self.size = max(1, sum(self._client.nthreads().values()))
 
     def submit(self, window: Window, rules: GridRules, options: Options, threads: int) -> Future[Patch]:
+        return self.call(solve, window, rules, options, 1)
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         if self._client.status != "running":
             raise self._explained(ConnectionError())
-        remote = self._client.submit(_solve_remotely, window, rules, options, source_version(), pure=False)
-        local: Future[Patch] = Future()
+        call = pickle.dumps((function, arguments))  # or Dask would search each tuple for tasks
+        remote = self._client.submit(_call_remotely, call, source_version(), pure=False)
+        local: Future[Any] = Future()
 
         def deliver(_: object) -> None:
             try:
@@ -79,10 +86,10 @@ class Cluster:
 
         from distributed import KilledWorker
 
-        again = "Then run the same command again: it resumes from the windows already solved."
+        again = "Then run the same command again: it resumes from what is already solved."
         if isinstance(error, KilledWorker):
             return InputError(
-                f"Several Dask workers died on one window. See their logs, or give them more memory. {again}"
+                f"Several Dask workers died on one task. See their logs, or give them more memory. {again}"
             )
         if isinstance(error, ImportError):
             return InputError(f"A Dask worker cannot load OptiClear ({error}). {_INSTALL}")

@@ -1,41 +1,52 @@
-"""Where windows get solved: each distinct one once, here or on a cluster, and kept for a resume."""
+"""Where windows and fields get solved: here or on a cluster, and kept for a resume."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
-from dataclasses import replace
+from dataclasses import astuple, replace
 from threading import Lock
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ...drc.rule import GridRules
 from ...geometry.edges import Edges, in_order
 from ...options import Options, Symmetry
+from ...outcome import EngineFigures
 from ..window import Patch, Window
 from .checkpoint import Checkpoint
-from .local import Cores
+from .local import Cores, solve
 
 _current: ContextVar["Dispatch | None"] = ContextVar("dispatch", default=None)
 
 
+class Call(NamedTuple):
+    """A large piece of work. The arguments' `repr` tells all about them, and JSON can hold the result."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+
+def key_of(call: Call) -> bytes:
+    return hashlib.sha256(
+        f"{call.function.__module__} {call.function.__name__} {call.arguments!r}".encode()
+    ).digest()
+
+
 class Workers(Protocol):
-    """Workers that solve windows."""
+    """Workers that solve windows, and take calls."""
 
     @property
     def size(self) -> int: ...
 
     def submit(self, window: Window, rules: GridRules, options: Options, threads: int) -> Future[Patch]: ...
 
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]: ...
+
     def close(self) -> None: ...
-
-
-def solve(window: Window, rules: GridRules, options: Options, threads: int) -> Patch:
-    from ..solver.solve import solve_window
-
-    return solve_window(window, rules, options, threads)
 
 
 class Dispatch:
@@ -70,7 +81,7 @@ class Dispatch:
             window, shift = _normalized(window, rules)
             key = _key(window, rules, options)
             with self._lock:
-                found = self._known.get(key) or (self._checkpoint.load(key) if self._checkpoint else None)
+                found = self._known.get(key) or self._stored(key)
                 found = self._known[key] = found or self.workers.submit(window, rules, options, threads)
             if isinstance(found, Patch):
                 yield index, _moved(found, shift)
@@ -81,10 +92,44 @@ class Dispatch:
         while running:
             yield from finished()
 
+    def results(self, calls: Iterable[tuple[int, Call]]) -> Iterator[tuple[int, Any]]:
+        """The results of numbered calls, in their order. Few calls and results are in memory at a time."""
+        queue: deque[tuple[int, Future[Any]]] = deque()
+        unsaved: dict[Future[Any], bytes] = {}
+
+        def settle(busy: int, held: int) -> Iterator[tuple[int, Any]]:
+            while True:
+                while queue and queue[0][1] not in unsaved:
+                    yield queue[0][0], queue.popleft()[1].result()
+                if len(unsaved) <= busy and len(queue) <= held:
+                    return
+                for future in wait(unsaved, 1, FIRST_COMPLETED).done:
+                    key, result = unsaved.pop(future), future.result()
+                    if self._checkpoint:
+                        self._checkpoint.save(key, result)
+
+        for number, call in calls:
+            key = key_of(call) if self._checkpoint else b""
+            future: Future[Any] = Future()
+            if self._checkpoint and (stored := self._checkpoint.load(key)) is not None:
+                future.set_result(stored)
+            else:
+                future = self.workers.call(call.function, *call.arguments)
+                unsaved[future] = key
+            queue.append((number, future))
+            yield from settle(self.workers.size, 4 * self.workers.size)
+        yield from settle(0, 0)
+
+    def _stored(self, key: bytes) -> Patch | None:
+        if self._checkpoint is None or (record := self._checkpoint.load(key)) is None:
+            return None
+        removed, added = (np.array(rows, np.int64).reshape(-1, 4) for rows in record[:2])
+        return Patch(removed, added, EngineFigures(*record[2]))
+
     def _keep(self, key: bytes, patch: Patch) -> Patch:
         self._known[key] = patch
         if self._checkpoint:
-            self._checkpoint.save(key, patch)
+            self._checkpoint.save(key, [patch.removed.tolist(), patch.added.tolist(), astuple(patch.engine)])
         return patch
 
 

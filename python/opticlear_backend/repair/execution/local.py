@@ -1,8 +1,8 @@
-"""Solve windows on the cores of this machine.
+"""Solve windows and fields on the cores of this machine.
 
 Threads are free to start, but part of each window is solved in Python, where threads take turns. A
 worker process has no such limit, and costs a second and its own memory. So a run starts on threads, and adds
-a worker each time that it has done enough work to pay for one.
+a worker each time that it has done enough work to pay for one. A field pays for one at once.
 
 The workers are plain child processes on pipes, and end when their pipe does. `ProcessPoolExecutor` would run
 the caller's script again in each of them, and leave them behind if the run were killed.
@@ -15,8 +15,10 @@ import subprocess
 import sys
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import Context
 from pathlib import Path
 from threading import Lock
+from typing import Any
 
 from ...drc.rule import GridRules
 from ...morphology.device import resolve
@@ -30,6 +32,12 @@ Solve = Callable[[Window, GridRules, Options, int], Patch]
 _SERVE = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 
 
+def solve(window: Window, rules: GridRules, options: Options, threads: int) -> Patch:
+    from ..solver.solve import solve_window
+
+    return solve_window(window, rules, options, threads)
+
+
 class Cores:
     """Solves `size` windows at a time, at least one of them in this process."""
 
@@ -40,10 +48,14 @@ class Cores:
         self._workers: list[Worker] = []
         self._idle: list[Worker] = []
         self._here = self._markers = 0  # windows being solved in this process, and markers done anywhere
+        self._lost = 0
         self._closed = False
 
     def submit(self, window: Window, rules: GridRules, options: Options, threads: int) -> Future[Patch]:
         return self._pool.submit(self._run, window, rules, options, threads)
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        return self._pool.submit(self._call, function, arguments)
 
     def close(self) -> None:
         with self._lock:
@@ -72,6 +84,24 @@ class Cores:
                 else:
                     self._here -= 1
 
+    def _call(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        worker = None
+        with self._lock:
+            if self._idle:
+                worker = self._idle.pop()
+            elif self.size > 1 and self._lost <= self.size and not self._closed:
+                self._workers.append(worker := Worker())
+        result = worker.call(function, *arguments) if worker else None
+        with self._lock:
+            if worker and result is not None:
+                self._idle.append(worker)
+                return result
+            self._lost += worker is not None
+            if self._closed:
+                raise InterruptedError
+        # If the call itself is at fault, the error comes up here. It needs a dispatch of its own.
+        return Context().run(function, *arguments)
+
     def _take(self, movable: bool) -> "Worker | None":
         """A worker for the next window, or None if that is to be solved in this process."""
         with self._lock:
@@ -86,7 +116,7 @@ class Cores:
 
 
 class Worker:
-    """A child process that solves one window after another."""
+    """A child process that takes one call after another."""
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
@@ -102,17 +132,20 @@ class Worker:
                 )
 
     def solve(self, window: Window, rules: GridRules, options: Options, threads: int) -> Patch | None:
-        """The patch, or None if the process has failed."""
+        patch: Patch | None = self.call(solve, window, rules, options, threads)
+        return patch
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """The result, or None if the process has failed."""
         if self._process is None or self._process.stdin is None or self._process.stdout is None:
             return None
         try:
-            pickle.dump((window, rules, options, threads), self._process.stdin)
+            pickle.dump((function, arguments), self._process.stdin)
             self._process.stdin.flush()
-            patch: Patch = pickle.load(self._process.stdout)
+            return pickle.load(self._process.stdout)
         except (OSError, ValueError, EOFError, pickle.UnpicklingError):
             self.close()
             return None
-        return patch
 
     def close(self) -> None:
         if self._process is not None:
@@ -123,12 +156,11 @@ class Worker:
 
 def serve() -> None:
     """A worker's life."""
-    # Whatever a library prints must not get among the patches.
-    patches = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    # Whatever a library prints must not get among the results.
+    results = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    from ..solver.solve import solve_window
-
     with contextlib.suppress(EOFError):
         while True:
-            pickle.dump(solve_window(*pickle.load(sys.stdin.buffer)), patches)
-            patches.flush()
+            function, arguments = pickle.load(sys.stdin.buffer)
+            pickle.dump(function(*arguments), results)
+            results.flush()
