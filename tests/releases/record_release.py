@@ -16,7 +16,7 @@ from unittest import mock
 
 HERE = Path(__file__).resolve().parent
 
-RULE_FILE = """version = 1
+RULE_FILE = """version = 2
 pins = 1/10
 angle = 75 deg
 [Si]
@@ -27,10 +27,25 @@ tolerance = 1
 min_area = 9000 nm²
 min_hole_area = 8000
 grid = 2
+space_angle = 60
+[Si: long slots]
+rule = space
+value = 130
+angle = 1
+length = 2000
+metric = projection
+[Si: away from metal]
+rule = separation
+value = 200
+other = 5/0 | 6/0
 [SiN]
 layer = 4/0
 width = 120
 space = 130
+grid = 5
+snap = yes
+min_radius = 40
+use = named
 """
 DECK = 'report("A deck")\ninput(1, 0).space(0.07, angle_limit(80)).output("space", "Too close")\n'
 RUNS = [
@@ -39,8 +54,12 @@ RUNS = [
     "check in.gds --space 50",
     "check in.gds --deck deck.drc",
     "check in.npy --pitch 10 --threshold 0.4 --invert --axes yx --outside continue",
+    "check in.gds --rules deck.drc --deck-var feol=true",
+    "check in.gds --period 1300,900 --min-radius 30 --space-angle 70",
     "check missing.gds",
     "legalize in.gds -o out.gds",
+    "legalize in.gds -o out.gds --keep-topology --grid 5 --snap",
+    "legalize in.gds -o out.gds --space 150",
     "legalize in.gds -o out.oas --replace --keep-layer 50/0 --pin-layer none --symmetry none",
     "legalize in.gds -o out.gds --keep-optics --optics-pitch 60 --solves 2",
 ]

@@ -1,5 +1,6 @@
 """What a repair did to the device, as the summary, the JSON report, the markers and the page tell it."""
 
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -81,7 +82,7 @@ def test_lost_islands_are_told_everywhere_and_never_crowded_out(monkeypatch):
     assert "4 of its 6 islands removed" in opticlear("legalize", "in.gds", "-o", "out.gds", "-q").err
 
 
-@pytest.mark.parametrize("flaws", [SPECKS[:1]])
+@pytest.mark.parametrize("flaws", [SPECKS[:1], []])
 def test_a_chip_is_counted_as_its_whole_merged_layer(flaws):
     layout = db.Layout()
     top, frame, flawed = (layout.create_cell(name) for name in ("TOP", "frame", "flawed"))
@@ -114,3 +115,14 @@ def test_notes_are_in_every_report_and_warnings_survive_quiet(monkeypatch):
     assert (report()["notes"], report()["warnings"]) == (notes, notes[:1])
     assert "&lt;this&gt; is odd" in Path("page.html").read_text("utf-8")
     assert opticlear("check", "in.gds", "-q")[1:] == ("", notes[0] + "\n")
+
+
+@pytest.mark.skipif(not shutil.which("klayout"), reason="needs the KLayout application")
+def test_a_deck_that_gives_the_rules_gives_the_verdict():
+    Path("fab.drc").write_text('report("Fab")\ninput(1, 0).space(0.04).output("space", "Too close")\n')
+    ran = opticlear("check", draw("in.gds", CLOSE), "--rules", "fab.drc", "--space", 60, *REPORTS)
+    assert ran.status == 0 and ran.out.startswith("in.gds passes the deck fab.drc on layer 1/0 of cell TOP.")
+    assert report()["deck"]["decides"] and not report()["layers"][0]["clean"]
+    assert report()["warnings"] == [
+        "Warning: OptiClear's own check finds 1 violation that the deck does not."
+    ]

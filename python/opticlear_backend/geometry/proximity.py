@@ -34,10 +34,13 @@ def within(points: Floats, edges: Edges, reach: int) -> Iterator[tuple[Indices, 
         yield point[near], edge[near], distance[near]
 
 
-def nearest(points: Floats, edges: Edges) -> tuple[Floats, Indices]:
-    """For each point, the distance to the nearest of at least one edge, and that edge's index."""
+def nearest(points: Floats, edges: Edges, reach: int) -> tuple[Floats, Indices]:
+    """For each point, the distance to the nearest of at least one edge, and that edge's index.
+
+    The search starts within `reach`, which only affects its speed.
+    """
     least, which = np.full(len(points), np.inf), np.zeros(len(points), np.int64)
-    left, reach = np.arange(len(points)), 4
+    left = np.arange(len(points))
     while len(left):
         for point, edge, distance in within(points[left], edges, reach):
             np.minimum.at(least, left[point], distance)
@@ -53,17 +56,18 @@ def farthest(edges: Edges, others: Edges, known: float = 0.0) -> float:
     Along a straight piece, the distance to any one edge is greatest at an end. That bounds each piece, and
     those that could still beat the record are halved.
     """
-    pieces = edges.astype(float)
+    pieces, reach = edges.astype(float), 6
     while len(pieces) and len(others):
         middle = midpoints(pieces)
-        distance, which = nearest(middle, others)
+        distance, which = nearest(middle, others, reach)
         known = max(known, float(distance.max()))
         bound = np.maximum(distances(pieces[:, :2], others[which]), distances(pieces[:, 2:], others[which]))
         unsure = bound > known + _PRECISION
         pieces, middle = pieces[unsure], middle[unsure]
         if len(pieces):
             around = enlarged(boxes_of(np.rint(pieces).astype(np.int64)), int(bound.max()) + 2)
+            reach = min(int(known) + 2, 200)
             others = others[touched(boxes_of(others), around)]
-            known = max(known, float(nearest(pieces.reshape(-1, 2), others)[0].max()))
+            known = max(known, float(nearest(pieces.reshape(-1, 2), others, reach)[0].max()))
         pieces = np.vstack([np.hstack([pieces[:, :2], middle]), np.hstack([middle, pieces[:, 2:]])])
     return known

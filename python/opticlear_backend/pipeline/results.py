@@ -98,13 +98,9 @@ class Run:
         """Whether the rules were read from the deck that was run. They only stand in for it, then."""
         return self.deck is not None and self.job.rule_set.deck is not None
 
-    @property
-    def deck_path(self) -> str | None:
-        return self.job.deck or (self.job.rule_set.name if self.deck_decides else None)
-
     @cached_property
     def deck_sha256(self) -> str | None:
-        return self.deck_path and hashlib.sha256(Path(self.deck_path).read_bytes()).hexdigest()
+        return self.job.deck and hashlib.sha256(Path(self.job.deck).read_bytes()).hexdigest()
 
     @property
     def clean(self) -> bool:

@@ -102,7 +102,7 @@ def _where(box: db.Box, layer: LayerRun, run: Run) -> str:
 
 
 def _add_deck(markers: _Markers, run: Run) -> None:
-    markers.category("Deck", description=Path(run.deck_path or "").name)
+    markers.category("Deck", description=Path(run.job.deck or "").name)
     for found in run.deck or ():
         category = markers.category("Deck", found.name, description=found.description)
         for marker in found.markers:

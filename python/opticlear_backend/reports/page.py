@@ -232,7 +232,7 @@ def _event_row(event: Event, distance: int, dbu: float) -> tuple[str, ...]:
 
 def _deck(run: Run) -> Iterator[str]:
     if run.deck is not None:
-        yield f"<h2>Deck {escape(Path(run.deck_path or '').name)}</h2>"
+        yield f"<h2>Deck {escape(Path(run.job.deck or '').name)}</h2>"
         ordered = sorted(run.deck, key=lambda category: not category.raw)
         rows = ((c.name, c.description, describe_total(Counts(c.raw, c.discarded, c.true))) for c in ordered)
         yield _table(("check", "description", "markers"), (map(escape, row) for row in rows))
@@ -243,7 +243,7 @@ def _files(run: Run) -> Iterator[tuple[str, str]]:
     for role, path, digest in (
         ("input", run.job.input, run.input_sha256),
         ("output", run.job.output, run.output_sha256),
-        ("deck", run.deck_path, run.deck_sha256),
+        ("deck", run.job.deck, run.deck_sha256),
     ):
         if digest is not None:
             yield role, f"{path}\nSHA-256 {digest}"

@@ -129,7 +129,7 @@ def _deck(run: Run) -> dict[str, Any] | None:
     keys = ("name", "description", "raw", "discarded", "true")
     categories = [{key: getattr(category, key) for key in keys} for category in run.deck]
     return {
-        "path": run.deck_path,
+        "path": run.job.deck,
         "sha256": run.deck_sha256,
         "decides": run.deck_decides,
         "categories": categories,

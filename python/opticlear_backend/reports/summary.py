@@ -108,7 +108,7 @@ def _varied(findings: list[Finding], dbu: float) -> list[Finding]:
 
 
 def _deck(run: Run, verbose: bool) -> Iterator[str]:
-    yield f"Deck {Path(run.deck_path or '').name}"
+    yield f"Deck {Path(run.job.deck or '').name}"
     flagged = [category for category in run.deck or () if category.markers]
     for category in flagged:
         counts = describe_total(Counts(category.raw, category.discarded, category.true), verbose)

@@ -127,7 +127,7 @@ def describe_headline(run: Run) -> str:
         rules = f"the rules {Path(run.job.rule_set.name).name}{' as overridden' if run.job.overrides else ''}"
         judges.append((rules, run.violations))
     if run.deck is not None:
-        judges.append((f"the deck {Path(run.deck_path or '').name}", run.deck_markers))
+        judges.append((f"the deck {Path(run.job.deck or '').name}", run.deck_markers))
     verdicts = " and ".join(f"{'fails' if found else 'passes'} {judge}" for judge, found in judges)
     labels = [layer_label(layer.judged_layer) for layer in run.layers]
     layers = f"layer{'s' * (len(labels) > 1)} {', '.join(labels)} of " if labels else ""

@@ -6,7 +6,7 @@ import klayout.db as db
 import numpy as np
 from numpy.typing import NDArray
 
-from ..edges import Indices, rows_of
+from ..edges import Indices
 from ..proximity import farthest, lengths, midpoints, within
 from ..rings import Rings
 from ..spatial import enlarged, pairs
@@ -83,13 +83,18 @@ class Pieces:
 
     def _caused(self, events: list[Event]) -> dict[int, Event]:
         """The pieces that changed the topology, each with an event of its own: a whole feature's, if any."""
-        spots = [db.Box(event.at, event.at) for event in events]
-        event, piece = pairs(enlarged(rows_of(spots), 1), self._rings.boxes[self._rings.is_hull])
-        hosts: dict[int, int] = {}
-        for reach in (0, 1):
-            for number, k in zip(event.tolist(), piece.tolist(), strict=True):
-                if number not in hosts and self._polygons[k].touches(spots[number].enlarged(reach)):
-                    hosts[number] = k
+        spots = np.array([(event.at.x, event.at.y) for event in events], np.int64).reshape(-1, 2)
+        event, piece = pairs(enlarged(np.tile(spots, 2), 1), self._rings.boxes[self._rings.is_hull])
+        sole = np.bincount(event, minlength=1)[event] == 1
+        hosts = dict(zip(event[sole].tolist(), piece[sole].tolist(), strict=True))
+        event, piece = event[~sole], piece[~sole]
+        if len(event):
+            import shapely
+
+            shapely.prepare(shapes := self._rings.shapes())
+            for reach in (0, 1.5):  # a piece that holds the point comes before one that is near it
+                near = shapely.dwithin(shapes[piece], shapely.points(spots[event]), reach)
+                hosts = dict(zip(event[near].tolist(), piece[near].tolist(), strict=True)) | hosts
         return {
             hosts[number]: events[number] for number in sorted(hosts, key=lambda n: (events[n].whole, -n))
         }

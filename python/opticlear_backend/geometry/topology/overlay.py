@@ -145,7 +145,9 @@ class _Overlay:
             areas = np.bincount(rings.polygon, np.where(rings.is_hull, areas, -areas)).astype(float)[
                 rings.polygon
             ]
-        for k in np.setdiff1d(np.flatnonzero(rings.is_hull == solid), matched).tolist():
+        for k in np.flatnonzero(
+            (rings.is_hull == solid) & ~np.isin(np.arange(len(rings)), matched, kind="table")
+        ).tolist():
             box, corner = db.Box(*rings.boxes[k].tolist()), db.Point(*rings.corners[k].tolist())
             yield Event(kind, box, float(areas[k]), bool(side) == solid, corner, whole=True)
 
@@ -158,6 +160,8 @@ class _Overlay:
         involved = (np.bincount(wholes)[wholes] > 1)[labels]
         if not involved.any():
             return
+        import shapely
+
         from .bridges import links
 
         added = bool(side) == solid
@@ -167,7 +171,14 @@ class _Overlay:
         outermost = np.full(wholes.max() + 1, depths.max())
         np.minimum.at(outermost, wholes, depths[first])
         enclosed = (depths[first] > outermost[wholes]).tolist()  # by material, within the rest of its whole
-        for link in links(self._pieces[added], cores, labels[involved], wholes, set(used)):
+        found = list(links(self._pieces[added], cores, labels[involved], wholes, used))
+        shapes = np.array([link.shape for link in found], object)
+        points = np.hstack(
+            [shapely.bounds(shapes), shapely.get_coordinates(shapely.point_on_surface(shapes))]
+        )
+        places = np.rint(points / self.scale + np.tile(self.origin, 3)).astype(int).tolist()
+        areas = (shapely.area(shapes) / self.scale**2).tolist()
+        for link, (*box, x, y), area in zip(found, places, areas, strict=True):
             used.add(link.piece)
             if solid:
                 kind = (ISLAND_SPLIT, ISLANDS_JOINED)[side]
@@ -175,7 +186,4 @@ class _Overlay:
                 kind = (HOLE_SPLIT, HOLES_JOINED)[side]
             else:
                 kind = (HOLE_MADE, HOLE_OPENED)[side]
-            inner = link.shape.representative_point()
-            places = np.reshape([*link.shape.bounds, inner.x, inner.y], (3, 2)) / self.scale + self.origin
-            low, high, at = (db.Point(*row) for row in np.rint(places).astype(int).tolist())
-            yield Event(kind, db.Box(low, high), link.shape.area / self.scale**2, added, at)
+            yield Event(kind, db.Box(*box), area, added, db.Point(x, y))
