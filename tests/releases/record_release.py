@@ -3,7 +3,8 @@
     python tests/releases/record_release.py [CHECKOUT]
 
 First set the version, and add the release's new keys and options to `RULE_FILE` and `RUNS`. Recording needs
-the `dev` extra and the KLayout application. A record is never edited or replaced.
+the `dev` extra and the KLayout application. A record is never edited or replaced, and nor are the inputs
+that its runs read.
 """
 
 import inspect
@@ -48,6 +49,12 @@ min_radius = 40
 use = named
 """
 DECK = 'report("A deck")\ninput(1, 0).space(0.07, angle_limit(80)).output("space", "Too close")\n'
+CHOICES = {
+    "format": "opticlear-choices",
+    "version": 1,
+    "layer": "1/0",
+    "steps": [{"action": "repair"}, {"action": "keep-original", "box_um": [0.5, -0.3, 0.7, 0.3]}],
+}
 RUNS = [
     "check in.gds",
     "check in.gds --rules rules.ini --layer 1/0 --region 0,0,1,1 --skip-cell TOP",
@@ -60,6 +67,7 @@ RUNS = [
     "legalize in.gds -o out.gds",
     "legalize in.gds -o out.gds --keep-topology --grid 5 --snap",
     "legalize in.gds -o out.gds --space 150",
+    "legalize in.gds -o out.gds --choices choices.json",
     "legalize in.gds -o out.oas --replace --keep-layer 50/0 --pin-layer none --symmetry none",
     "legalize in.gds -o out.gds --keep-optics --optics-pitch 60 --solves 2",
 ]
@@ -131,6 +139,7 @@ def run(words, rule_file):
     np.save("in.npy", np.eye(8))
     Path("rules.ini").write_text(rule_file, "utf-8")
     Path("deck.drc").write_text(DECK)
+    Path("choices.json").write_text(json.dumps(CHOICES))
     outputs = ["--report", "report.json", "--markers", "markers.lyrdb", "--progress", "json", "-j", "1"]
     ran = opticlear(*words.split(), *outputs)
     events = [json.loads(line) for line in ran.out.splitlines()]
