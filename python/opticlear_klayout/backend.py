@@ -121,7 +121,8 @@ def _server(backend: Backend) -> Child:
         if child.status is None and child.command == command:
             return child
     stop_server()
-    _serving.append(Child(command, subprocess.PIPE))
+    # Windows could not update the package while a process ran in its folder.
+    _serving.append(Child(command, os.path.dirname(backend.python), subprocess.PIPE))
     return _serving[0]
 
 

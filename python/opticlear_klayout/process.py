@@ -56,7 +56,8 @@ def environment() -> Dict[str, str]:
     """The environment for a child of this KLayout, which is also the one to run a foundry's deck."""
     folder = pya.Application.instance().inst_path()
     variables = child_environment(os.environ, folder)
-    if not shutil.which("klayout"):  # where there is one, it may be a script that the executable needs
+    needs_script = any(variables.get(name, "") != os.environ.get(name, "") for name in _LIBRARY_PATHS)
+    if not (needs_script and shutil.which("klayout")):  # that would be the script which sets those paths
         executables = (os.path.join(folder, name) for name in ("klayout", "klayout_app.exe"))
         for executable in filter(os.path.isfile, executables):
             variables.setdefault("OPTICLEAR_KLAYOUT", executable)
@@ -71,7 +72,7 @@ def describe_exit(status: int) -> str:
 
 
 class Child:
-    """A process in the package's folder.
+    """A process that runs in a folder.
 
     Output goes to a file that `read` follows. A thread on a pipe would starve, since KLayout keeps
     the interpreter lock while it is idle.
@@ -80,7 +81,7 @@ class Child:
         status: The exit status, once `read` has seen it end.
     """
 
-    def __init__(self, command: List[str], stdin: int = subprocess.DEVNULL) -> None:
+    def __init__(self, command: List[str], folder: str, stdin: int = subprocess.DEVNULL) -> None:
         """Raises OSError if the command cannot be started."""
         try:
             handle, path = tempfile.mkstemp(prefix="opticlear-", suffix=".log")
@@ -102,7 +103,7 @@ class Child:
                 stdin=stdin,
                 stdout=log,
                 stderr=subprocess.STDOUT,
-                cwd=str(store.PACKAGE),
+                cwd=folder,
                 env=environment(),
                 **detached,
             )
@@ -141,7 +142,7 @@ class Child:
 
 
 class Job:
-    """A command, and what it has printed.
+    """A command that runs in the package's folder, and what it has printed.
 
     Attributes:
         title: What the job is for.
@@ -176,7 +177,7 @@ class Job:
             self.status, self.failure = 127, error.strerror or str(error)
 
     def launch(self) -> Child:
-        return Child(self.command)
+        return Child(self.command, str(store.PACKAGE))
 
     def poll(self) -> bool:
         """Take in new output, and tell whether the job has ended."""

@@ -41,6 +41,10 @@ class Request(NamedTuple):
     cladding_index: float = 1.444
     optics_pitch: float = 0.0
 
+    def takes_steps(self) -> bool:
+        """The optics and a period concern the layer as a whole, so they take one area and no other cures."""
+        return not (self.keep_optics or self.period)
+
     def decks(self) -> List[str]:
         return [path for path in (self.rules, self.deck) if is_deck(path)]
 

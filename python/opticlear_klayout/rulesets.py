@@ -31,6 +31,11 @@ class RuleSet(NamedTuple):
             self.layers, key=lambda rules: (rules.layer != layer, rules.layer.partition("/")[0] != number)
         )
 
+    def stood_for(self, layer: str) -> str:
+        """The layer with rules whose result this one may be, as 1/100 is of 1/0. Or else, itself."""
+        known = self.for_layer(layer).layer
+        return known if known.partition("/")[0] == layer.partition("/")[0] else layer
+
     def inputs(self, request: Request, layout: pya.Layout) -> List[str]:
         """The layers that a run may read. A deck or a rule file can name any."""
         if request.decks() or os.path.isabs(request.rules):
@@ -48,9 +53,16 @@ def technology_decks(layout: pya.Layout) -> List[str]:
     return [str(path) for path in sorted(decks, key=lambda p: (len(p.parts), p.suffix != ".lydrc", p))]
 
 
-def load(found: Backend, name_or_path: str = "", variables: str = "") -> Steps[Dict[str, RuleSet]]:
-    """That rule set under that name, or else all the built-in ones under theirs, the default first."""
-    arguments = ["rules", "--json", *filter(None, [name_or_path])]
+def load(
+    found: Backend, name_or_path: str = "", variables: str = "", copy: Optional[Path] = None
+) -> Steps[Dict[str, RuleSet]]:
+    """That rule set under that name, or else all the built-in ones under theirs, the default first.
+
+    Args:
+        variables: For a deck.
+        copy: Where to write the rule set as a rule file.
+    """
+    arguments = ["rules", "--json", *filter(None, [name_or_path, copy and f"--output={copy}"])]
     if is_deck(name_or_path):
         job = BackendJob(f"Reading {Path(name_or_path).name}", found, arguments + deck_arguments(variables))
     else:

@@ -33,14 +33,16 @@ def of_check(report: Report, request: Request, cell_name: str) -> str:
     where = " in the chosen area" if report["settings"].get("region_um") else ""
     verdict = f"Layer {request.layer} of {cell_name} has {_faults(report, request, counts['raw'])}{where}."
     lines = [verdict, "", *_rules(report, request)]
-    if counts["discarded"]:
-        lines.append(f"Discarded on the drawn edges, but still flagged by a foundry: {counts['discarded']:,}")
+    if counts["discarded"] and not counts["true"]:
+        lines.append(
+            "Only the merged outline breaks a rule, and not the drawn edges. A foundry flags it too."
+        )
     if layer["layer"] != request.layer:
         lines.append(
             f"\nThe deck judged layer {request.layer} in the place of {layer['layer']}. The foundry reads "
             f"{layer['layer']} itself, which was not checked: apply the result before tape-out."
         )
-    return "\n".join(lines)
+    return "\n\n".join(["\n".join(lines), *report["notes"]])
 
 
 def of_legalize(
@@ -51,8 +53,12 @@ def of_legalize(
     subject = f"Applied. Layer {request.layer}" if applied else f"Layer {request.output_layer}"
     before, after = layer["before"]["raw"], layer["after"]["raw"]
     lines = [*_rules(report, request), f"Violations: {before:,} before, {after:,} after", *_changes(layer)]
-    notes = _reasons(layer["violations"], task) + _optics(layer.get("optics")) + report.get("notes", [])
-    if request.keep_optics and task.boxes() is not None:
+    warnings = report["warnings"]
+    notes = _reasons(layer["violations"], task) + _optics(layer["optics"])
+    notes += [note for note in report["notes"] if note not in warnings]
+    if _markers(report):
+        notes.append("Tools > Marker Browser lists the deck's markers.")
+    if not request.takes_steps() and task.boxes() is not None:
         notes.append("Outside that area the layer is a copy of the source, and was not checked.")
     if outdated:
         notes.append("The result lacks the edits that were made while OptiClear ran.")
@@ -63,13 +69,16 @@ def of_legalize(
         )
     if applied:
         notes.append("The layout is not saved yet. One Undo takes Apply back.")
-    return "\n\n".join([f"{subject} of {cell_name} {_verdict(report, task)}.", "\n".join(lines), *notes])
+    verdict = f"{subject} of {cell_name} {_verdict(report, task)}.{' Mind the warning.' * bool(warnings)}"
+    return "\n\n".join([verdict, *warnings, "\n".join(lines), *notes])
 
 
 def _verdict(report: Report, task: Task) -> str:
     layer, boxes = report["layers"][0], task.boxes()
     count, faults = layer["after"]["raw"], _faults(report, task.request, layer["after"]["raw"])
-    if task.request.keep_optics and boxes is not None:
+    if task.request.decks() and not report["deck"]:
+        return "has yet to be judged by the deck"
+    if not task.request.takes_steps() and boxes is not None:
         return ("is clean" if report["clean"] else f"still has {faults}") + " in the chosen area"
     if report["clean"]:
         return "is clean"
@@ -85,9 +94,13 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}" if number else f"no {noun}s"
 
 
+def _markers(report: Report) -> int:
+    return sum(category["raw"] for category in report["deck"]["categories"]) if report["deck"] else 0
+
+
 def _faults(report: Report, request: Request, violations: int) -> str:
     """What keeps the layer from being clean. A deck that is the rule set has the last word."""
-    markers = sum(category["raw"] for category in (report.get("deck") or {}).get("categories", []))
+    markers = _markers(report)
     if markers and (is_deck(request.rules) or not violations):
         return _count(markers, "deck marker")
     return _count(0 if report["clean"] else violations, "violation")
@@ -99,7 +112,7 @@ def _rules(report: Report, request: Request) -> List[str]:
     parts = [f"{rules[key]:g} nm {word}" for key, word in words.items() if rules.get(key)]
     parts += [f"period {request.period} nm"] * bool(request.period)
     lines = [f"Rules: {', '.join(parts) or os.path.basename(request.rules)}"]
-    deck = report.get("deck")
+    deck = report["deck"]
     if deck:
         flagged = [f"{each['name']} ({each['raw']:,})" for each in deck["categories"] if each["raw"]]
         found = some_names(flagged, _CATEGORIES_SHOWN) or "nothing"
@@ -111,9 +124,13 @@ def _changes(layer: Report) -> List[str]:
     if not layer["change_count"]:
         return ["Changed: nothing"]
     cells = f", in {some_names(layer['changed_cells'])}" if layer["changed_cells"] else ""
-    events = Counter(event["kind"] for event in layer["topology"]["events"])
+    events = Counter(change["what"] for change in layer["changes"] if change["topology"])
+    listed = f", of which {len(layer['changes']):,} are listed" * (
+        len(layer["changes"]) < layer["change_count"]
+    )
+    places = _count(layer["change_count"], "place")
     return [
-        f"Changed: {layer['changed_nm2']:,.0f} nm² in {_count(layer['change_count'], 'place')}{cells}",
+        f"Changed: {layer['changed_nm2']:,.0f} nm² in {places}{listed}{cells}",
         f"Farthest move of an edge: {layer['largest_move_nm']:.0f} nm",
         "Topology: " + (", ".join(f"{kind} ({n:,})" for kind, n in events.most_common()) or "unchanged"),
     ]
@@ -121,7 +138,7 @@ def _changes(layer: Report) -> List[str]:
 
 def _optics(optics: Any) -> List[str]:
     if not optics or not optics["model"]:
-        return ["\n".join(optics["summary"])] if optics else []
+        return []
     model = optics["model"]
     lines = [f"Cost to the light: {model['loss_db']['result']:.2f} dB, in a 2D model that is no sign-off"]
     lines += [
@@ -132,7 +149,7 @@ def _optics(optics: Any) -> List[str]:
     ]
     if optics["error"]:
         lines.append(f"The steering ended early: {optics['error']}")
-    return [*optics["warnings"], "\n".join(lines)]
+    return ["\n".join(lines)]
 
 
 def _reasons(violations: List[Report], task: Task) -> List[str]:

@@ -1,5 +1,6 @@
 """The real KLayout application, with the package installed in a home of its own."""
 
+import contextlib
 import json
 import os
 import select
@@ -87,8 +88,31 @@ def until(condition, what):
     deadline = time.monotonic() + PATIENCE
     while not (value := condition()):
         assert time.monotonic() < deadline, f"Still waiting for {what}"
-        time.sleep(0.02)
+        time.sleep(0.05)
     return value
+
+
+@contextlib.contextmanager
+def screen(size):
+    """A virtual screen of that size. Gives the name of its display."""
+    reader, writer = os.pipe()
+    command = [
+        "Xvfb",
+        "-displayfd",
+        str(writer),
+        "-nolisten",
+        "tcp",
+        "-noreset",
+        "-screen",
+        "0",
+        f"{size}x24",
+    ]
+    with subprocess.Popen(command, pass_fds=[writer]) as server, os.fdopen(reader) as answer:
+        os.close(writer)
+        try:
+            yield ":" + answer.readline().strip()
+        finally:
+            server.terminate()
 
 
 class Application:

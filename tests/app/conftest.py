@@ -1,9 +1,7 @@
-import os
 import shutil
-import subprocess
 
 import pytest
-from application import Application, backend_script, new_home, until
+from application import Application, backend_script, new_home, screen, until
 
 
 @pytest.fixture(scope="session")
@@ -16,22 +14,8 @@ def klayout():
 def display(klayout):
     if not shutil.which("Xvfb"):
         pytest.skip("Xvfb is not installed")
-    reader, writer = os.pipe()
-    command = [
-        "Xvfb",
-        "-displayfd",
-        str(writer),
-        "-nolisten",
-        "tcp",
-        "-noreset",
-        "-screen",
-        "0",
-        "1280x800x24",
-    ]
-    with subprocess.Popen(command, pass_fds=[writer]) as server, os.fdopen(reader) as answer:
-        os.close(writer)
-        yield ":" + answer.readline().strip()
-        server.terminate()
+    with screen("1280x800") as name:
+        yield name
 
 
 @pytest.fixture(scope="session")

@@ -58,6 +58,23 @@ def circuit_file(folder):
     return _write(layout, folder)
 
 
+def drawn(path):
+    """Each cell's shapes and instances, whatever their order in the file."""
+    layout = db.Layout()
+    layout.read(str(path))
+    return {
+        cell.name: sorted(
+            [f"{layout.get_info(k)} {shape}" for k in layout.layer_indexes() for shape in cell.each_shape(k)]
+            + [
+                f"{each.cell.name} {member}"
+                for each in cell.each_inst()
+                for member in each.cell_inst.each_cplx_trans()
+            ]
+        )
+        for cell in layout.each_cell()
+    }
+
+
 def _fill(cell, boxes, layer=(1, 0)):
     for box in boxes:
         cell.shapes(cell.layout().layer(*layer)).insert(db.Box(*box))

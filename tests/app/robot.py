@@ -2,6 +2,7 @@
 
 import json
 import os
+import time
 import traceback
 
 import pya
@@ -120,6 +121,17 @@ def dismiss():
     return not ours
 
 
+def screenshot(path, name):
+    """Save a picture of a window, or of the whole screen, once all is drawn."""
+    _poll.stop()
+    for _ in range(50):
+        pya.QApplication.processEvents()
+        time.sleep(0.02)
+    _poll.start()
+    picture = windows()[name].grab() if name else pya.QApplication.primaryScreen().grabWindow(0)
+    assert picture.save(path)
+
+
 def view():
     return window.current_view()
 
@@ -182,4 +194,4 @@ def _serve():
 os.set_blocking(_requests, False)
 _poll = pya.QTimer()
 _poll.timeout = _serve
-_poll.start(5)
+_poll.start(10)

@@ -152,6 +152,13 @@ def test_senseless_entries_keep_the_dialog_open_with_the_reason(app, tmp_path):
         assert words in app.expect("legalize")
 
 
+def test_a_period_makes_the_next_copy_a_neighbour(app, tmp_path):
+    app.load(flat_file(tmp_path, LEGAL))
+    assert "1 before, 0 after" in app.legalize(period="1050, 0")
+    assert "Applied" in app.act("Apply")
+    assert app.region(1, 0).area() < 500_000
+
+
 def test_keeping_the_optics_shows_the_s_parameters(app, tmp_path):
     pytest.importorskip("scipy")
     app.load(flat_file(tmp_path, [(0, 0, 2000, 500)]))

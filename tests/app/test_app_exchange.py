@@ -2,11 +2,13 @@
 
 import pya
 import pytest
-from drawings import NARROW_GAP, chip_file, flat_file
+from commands import opticlear
+from drawings import NARROW_GAP, chip_file, drawn, flat_file
 from opticlear_klayout import display, result, scope, snapshot, store, summary
 from opticlear_klayout.problem import Problem
 from opticlear_klayout.request import Request
 from opticlear_klayout.review import choices
+from opticlear_klayout.review.apply import Plan
 from opticlear_klayout.review.solution import Task
 
 
@@ -85,6 +87,41 @@ def test_an_output_layer_that_a_pcell_uses_is_refused(view):
         result.foreign_shapes(chip, "1/100")
 
 
+def test_apply_draws_what_replace_does_in_the_same_cells(view, tmp_path):
+    chip = view.active_cellview().cell
+    layout = chip.layout()
+    pair, pad = layout.cell("PAIR"), layout.cell("PAD")
+    pair.name = "paire à nous"
+    layout.create_cell("ELSEWHERE").insert(pya.CellInstArray(pad.cell_index(), pya.Trans()))
+    chip.shapes(layout.layer(1, 0)).insert(
+        pya.Box(2650, 2000, 3000, 2400)
+    )  # too near one member of the array
+    pair.shapes(layout.layer(1, 0)).insert(pya.Text("label", pya.Trans()))
+    thin = layout.create_cell(
+        "DONUT",
+        "Basic",
+        {"layer": pya.LayerInfo(1, 0), "actual_radius1": 0.3, "actual_radius2": 0.36, "npoints": 8},
+    )
+    chip.insert(pya.CellInstArray(thin.cell_index(), pya.ICplxTrans(1, 90, True, -9000, 0)))
+    for instance in list(chip.each_inst()):
+        instance.set_property(1, "kept")
+    whole, export, replaced, legalized = (tmp_path / f"{name}.gds" for name in "abcd")
+    layout.write(str(whole))
+    snapshot.export(chip, ["1/0"], export)
+    for source, output in ((whole, replaced), (export, legalized)):
+        assert opticlear("legalize", source, "-o", output, "--cell", "CHIP", "--replace", "-j", 1).status == 0
+
+    plan = Plan(chip, "1/0", result.read(export), result.read(legalized))
+    assert [cell.basic_name() for cell in plan.library_cells()] == ["DONUT"]
+    plan.carry_out()
+
+    layout.write(str(whole))
+    assert drawn(whole) == drawn(replaced)
+    assert len(drawn(whole)) > 6
+    assert {instance.property(1) for instance in chip.each_inst()} == {"kept"}
+    assert region(layout.cell("ELSEWHERE"), "1/0").bbox() == pya.Box(0, 0, 1000, 500)
+
+
 def test_scopes(view):
     chip = view.active_cellview().cell
     view.max_hier()
@@ -133,10 +170,11 @@ def test_summary_tells_what_held_each_violation(tmp_path):
         "before": {"raw": 1200},
         "after": {"raw": 5},
         "change_count": 0,
+        "optics": None,
         "violations": [{"reason": reason, "box_um": [x, x, x + 0.1, x + 0.1]} for reason, x in places],
     }
     task = Task(Request(layer="1/0", output_layer="1/100"), ["1/0"], [choices.of_area(area)], area)
-    report = {"clean": False, "layers": [layer]}
+    report = {"clean": False, "layers": [layer], "deck": None, "notes": [], "warnings": []}
     lines = summary.of_legalize(report, task, "TOP", False, False, ["A", "B", "C", "D"]).splitlines()
     assert lines[0] == "Layer 1/100 of TOP still has 5 violations."
     assert [line for line in lines if "because" in line] == [

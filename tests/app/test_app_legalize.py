@@ -25,10 +25,9 @@ def test_device_gets_a_clean_visible_layer_that_one_undo_removes(app):
     assert app("layer_list()") == {"1/0": True, "1/100": True}
 
     changes = app("markers()")
-    assert list(changes) == ["Changes"]
+    assert {path.partition(".")[0] for path in changes} == {"Changes", "Topology"}
     outlines = [db.DPolygon.from_s(values[-1].removeprefix("polygon: ")) for values in changes["Changes"]]
     areas = [round(outline.area() * 1e6, 1) for outline in outlines]
-    assert areas == pytest.approx(sorted(areas, reverse=True), abs=1)
     assert sum(areas) == pytest.approx((source ^ result).area(), rel=0.02)
     rows = app("rows()")
     assert len(rows) == len(areas)
@@ -37,6 +36,8 @@ def test_device_gets_a_clean_visible_layer_that_one_undo_removes(app):
         row[0].split()[-1] in ("removed", "made", "bridged", "cut") or row[0] == "hole filled" for row in rows
     ]
     assert kinds[0] and kinds == sorted(kinds, reverse=True)
+    others = areas[sum(kinds) :]
+    assert others == pytest.approx(sorted(others, reverse=True), abs=1)
 
     app("window.call_menu('cm_undo')")
     assert app.saved().read_bytes() == before

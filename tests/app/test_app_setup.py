@@ -1,6 +1,7 @@
 """The first use. A script stands in for venv and pip, and the backend is the package's own copy."""
 
 import json
+import re
 import sys
 
 import pytest
@@ -72,6 +73,10 @@ def test_set_up_survives_failure_and_cancel_then_runs_the_main_job(new_user, tmp
     (environment,) = environments(app.home)
     assert (environment / "bin" / "source").read_text().strip() == str(package)
     assert (tmp_path / "pip arguments").read_text().split()[-1] == ".[optics]"
+    required = re.findall(
+        r"^(?:dependencies|optics) = \[(.*?)\]$", (package / "pyproject.toml").read_text(), re.M | re.S
+    )
+    assert {"h5py", "scipy", "shapely"} <= set(re.findall(r'"(\w+)', "".join(required)))
 
     # After an update of the package, a set-up that fails leaves the old backend at work.
     (package / "python" / "opticlear_backend" / "added.py").write_text("# new\n")
@@ -106,6 +111,7 @@ def test_an_existing_python_is_tried_remembered_and_reported_when_it_is_gone(new
     assert "is clean" in app.legalize()
 
     python.unlink()
+    app("from opticlear_klayout import backend\nbackend.stop_server()")  # as in the next session
     text = app.open_dialog(name="problem")
     assert f"{python}, cannot be started: No such file" in text
     assert "Set the backend up again" in text

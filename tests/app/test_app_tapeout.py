@@ -7,10 +7,9 @@ import shutil
 import signal
 import subprocess
 
-import klayout.db as db
 import pytest
 from application import DECK, alive, environment, flat, until
-from drawings import NARROW_GAP, NECKED, circuit_file, flat_file, library_file
+from drawings import NARROW_GAP, NECKED, circuit_file, drawn, flat_file, library_file
 
 CELLS = "{c.name: [c.is_proxy(), c.child_instances()] for c in layout().each_cell()}"
 SERVER = "from opticlear_klayout import backend\nbackend._serving[0]._process.pid"
@@ -41,23 +40,6 @@ def open_circuit(app, tmp_path):
 
 def look_at(app, *box):
     app(f"view().zoom_box(pya.DBox{box})")
-
-
-def drawn(path):
-    """Each cell's shapes and instances, whatever their order in the file."""
-    layout = db.Layout()
-    layout.read(str(path))
-    return {
-        cell.name: sorted(
-            [f"{layout.get_info(k)} {shape}" for k in layout.layer_indexes() for shape in cell.each_shape(k)]
-            + [
-                f"{each.cell.name} {member}"
-                for each in cell.each_inst()
-                for member in each.cell_inst.each_cplx_trans()
-            ]
-        )
-        for cell in layout.each_cell()
-    }
 
 
 def markers_by(deck, path):
@@ -148,8 +130,13 @@ def test_stricter_rules_are_questioned_and_library_cells_can_be_skipped(app, kit
     summary = app.expect("summary")
     assert "Layer 1/100 of CIRCUIT has no violations" in summary
     assert "judged layer 1/100 in the place of 1/0" in summary
-    app.click("summary", "Close")
+    app.open_dialog()
+    assert app.call("read", "opticlear_legalize", "layer") == "1/0"
+    app.click("legalize", "Legalize", closes=False, layer="1/100")
+    assert "The deck has no rules for layer 1/100" in app.expect("legalize")
+    app.click("legalize", "Cancel")
 
+    app.open_dialog("Review Changes", "review")
     app.click("review", "Apply", closes=False)
     app.expect("library")
     app.click("library", "Skip Those Cells")

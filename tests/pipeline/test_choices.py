@@ -6,7 +6,6 @@ import klayout.db as db
 import pytest
 from commands import draw, opticlear, read, report, same
 from layouts import free_form, raw_violations
-from opticlear_backend.chip.legalize import repair_again
 from opticlear_backend.chip.tree import Tree
 from opticlear_backend.pipeline.choices import steps as choices
 from opticlear_backend.pipeline.choices.restoring import restored
@@ -79,7 +78,8 @@ def test_each_cure_changes_only_its_spot_and_figures_are_against_the_source():
 
 def test_a_remembered_result_saves_steps_and_changes_nothing(monkeypatch):
     calls = []
-    monkeypatch.setattr(choices, "repair_again", lambda *given: calls.append(1) or repair_again(*given))
+    taken = choices._taken
+    monkeypatch.setattr(choices, "_taken", lambda *given: calls.append(1) or taken(*given))
     steps = [area(0), area(3), neck("keep-topology")]
     choices._results.clear()
     run(steps[:2])
@@ -107,6 +107,21 @@ def test_a_cure_in_one_copy_of_a_cell_leaves_the_others_sharing_theirs():
 
     assert [part(read("out.gds", "1/0"), x).count() for x in (0, 3000, 6000)] == [2, 2, 1]
     assert report()["layers"][0]["new_cells"] == ["DEVICE$1"]
+
+
+def test_a_cure_between_two_cells_opens_a_gap_that_was_bridged():
+    layout = db.Layout()
+    top, pad = layout.create_cell("TOP"), layout.create_cell("PAD")
+    pad.shapes(layout.layer(1, 0)).insert(db.Box(0, 0, 500, 400))
+    for x in (0, 510):
+        top.insert(db.CellInstArray(pad, db.Trans(x, 0)))
+    layout.write("in.gds")
+    gap = {"box_um": [0.5, 0, 0.51, 0.4]}
+
+    for cures, status, islands in (([], 0, 1), (["keep-topology"], 0, 2), (["keep-original"], 1, 2)):
+        assert run([ALL, *({"action": cure, **gap} for cure in cures)], "--replace").status == status
+        assert read("out.gds", "1/0").merged().count() == islands
+    assert same(read("out.gds", "1/0"), read("in.gds", "1/0"))
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -37,13 +37,10 @@ class Plan:
             if index in self._redrawn or self._changed.intersection(made.each_child_cell()):
                 self._changed.add(index)
 
-    def redrawn_cells(self) -> List[pya.Cell]:
-        """The cells whose own shapes change."""
-        return self._cells(self._redrawn)
-
     def library_cells(self) -> List[pya.Cell]:
         """The PCells and library cells that would become plain copies."""
-        return [cell for cell in self._cells(self._changed) if cell.is_proxy()]
+        cells = map(self._layout.cell, {self._origins[index] for index in self._changed})
+        return sorted((cell for cell in cells if cell.is_proxy()), key=lambda cell: cell.name)
 
     def carry_out(self) -> None:
         layout = self._layout
@@ -71,10 +68,6 @@ class Plan:
 
     def _needs_copy(self, index: int) -> bool:
         return index in (self._changed if self._origins[index] in self._frozen else self._variants)
-
-    def _cells(self, indexes: Set[int]) -> List[pya.Cell]:
-        cells = map(self._layout.cell, {self._origins[index] for index in indexes})
-        return sorted(cells, key=lambda cell: cell.name)
 
     def _repoint(self, cell: pya.Cell, made: pya.Cell, targets: Dict[int, int]) -> None:
         """Have the cell place the targets of the cells that its counterpart in the result places."""

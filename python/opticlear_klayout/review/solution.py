@@ -23,7 +23,7 @@ class Task(NamedTuple):
 
     Attributes:
         layers: Those that the backend gets.
-        area: The last one that was chosen. With the optics, which take no steps, it is the only one.
+        area: The last one that was chosen. A request that takes no steps has no other.
     """
 
     request: Request
@@ -80,7 +80,6 @@ class Solution(NamedTuple):
         source: The export that it read.
         result: That export, with the layer replaced.
         fingerprint: Of the export's file.
-        state: The digest of the output layer with this result on it.
     """
 
     task: Task
@@ -88,7 +87,14 @@ class Solution(NamedTuple):
     source: pya.Layout
     result: pya.Layout
     fingerprint: str
-    state: str
+
+    @property
+    def is_draft(self) -> bool:
+        """Whether a deck has yet to judge it."""
+        return bool(self.task.request.decks()) and not self.report["deck"]
+
+    def draws_as(self, other: "Solution") -> bool:
+        return self.report["output"]["sha256"] == other.report["output"]["sha256"]
 
     def rows(self) -> List[Row]:
         """Changes of topology, the kept originals and the violations in the area, then the other changes."""

@@ -45,8 +45,8 @@ def _checked(area: Scope, request: Request, offer: Offer, folder: Path) -> Steps
     """A deck reads the foundry's layer only, so a result on another datatype is put in that layer's place."""
     rule_set = offer.rule_sets[request.rules]
     layers, judged = rule_set.inputs(request, area.cell.layout()), request.layer
-    foundrys = rule_set.for_layer(judged).layer
-    if request.decks() and foundrys != judged and foundrys.partition("/")[0] == judged.partition("/")[0]:
+    foundrys = rule_set.stood_for(judged)
+    if request.decks() and foundrys != judged:
         layers = [label for label in layers if label != foundrys]
         request = request._replace(layer=foundrys)
     source = folder / "source.gds"

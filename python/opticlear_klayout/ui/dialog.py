@@ -98,6 +98,9 @@ class Dialog(pya.QDialog):
         request = request._replace(deck=deck)
         if is_deck(request.rules):  # a number that is not overridden keeps the deck's exact rule
             shown = self._shown_rules
+            if shown.layer != self._judged_as(request.layer):
+                known = ", ".join(rules.layer for rules in self._offer.rule_sets[request.rules].layers)
+                raise Problem(f"The deck has no rules for layer {request.layer}. Choose one of {known}.")
             same = [n for n in ("width", "space") if abs(getattr(request, n) - getattr(shown, n)) < 0.051]
             request = request._replace(**dict.fromkeys(same, 0.0))  # type: ignore[arg-type]
         request.check_arguments()
@@ -151,6 +154,9 @@ class Dialog(pya.QDialog):
         picked = widgets.pick_file(self, "Choose a Deck", f"Decks ({_DECKS});;All files (*)")
         self._deck.text = picked or self._deck.text
 
+    def _judged_as(self, layer: str) -> str:
+        return layer
+
     def _beside_area(self) -> Optional[pya.QWidget]:
         return None
 
@@ -160,6 +166,9 @@ class CheckDialog(Dialog):
         super().__init__(view, offer)
         self._add_more_rules()
         self._finish("opticlear_check", "Check", "Check")
+
+    def _judged_as(self, layer: str) -> str:
+        return self._offer.rule_sets[self._shown_name].stood_for(layer)
 
 
 def _scopes(view: pya.LayoutView) -> List[Tuple[str, str]]:

@@ -22,6 +22,8 @@ _FIELDS = (("hz", "TE (field hz)"), ("ez", "TM (field ez)"))
 
 class LegalizeDialog(Dialog):
     def __init__(self, view: pya.LayoutView, offer: Offer) -> None:
+        if offer.saved.layer == offer.saved.output_layer:  # Check has looked at a result
+            offer.saved = offer.saved._replace(layer="")
         super().__init__(view, offer)
         self._view = view
         self._loaded: List[Step] = []
@@ -117,9 +119,10 @@ class LegalizeDialog(Dialog):
                 f"Layer {request.output_layer} is an input of this run. Choose another output layer: "
                 "after the review, Apply writes the result onto the source layer."
             )
-        if request.keep_optics and self.first_steps() not in ([], [{"action": choices.REPAIR}]):
+        whole = [{"action": choices.REPAIR}] if request.scope in (scope.CELL, scope.LISTED_CELL) else []
+        if not request.takes_steps() and self.first_steps() not in ([], whole):
             raise Problem(
-                "Keeping the optics steers all edges at once, so it cannot repeat earlier areas and cures. "
+                "With the optics or a period, all is solved at once, without earlier areas and cures. "
                 "Choose an area, and untick 'Add to the earlier repair'."
             )
         return request

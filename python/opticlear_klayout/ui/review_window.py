@@ -18,7 +18,7 @@ _CURES = (
         "Put the source back here. Its violation stays, and is reported",
     ),
 )
-_COLOURS = {True: "#1b7f3b", False: "#c62828"}
+_COLOURS = {True: "#1b7f3b", False: "#c62828", None: "gray"}
 
 
 class ReviewWindow(pya.QDialog):
@@ -64,13 +64,25 @@ class ReviewWindow(pya.QDialog):
         self.finished = lambda *_: self._drop_marker()
         self.resize(470, 560)
         frame = widgets.main_window().geometry
-        self.move(max(frame.left, frame.right - self.width), frame.top + 80)
+        self.move(frame.left, frame.top + 80)  # the list of layers, on the right, is needed for a review
 
-    def present(self, text: str, clean: bool, rows: List[Row], has_steps: bool) -> None:
+    def present(self, text: str, clean: Optional[bool], rows: List[Row], has_steps: bool) -> None:
         """The first paragraph is the verdict. Without steps, there are no cures and nothing to save."""
         self._verdict.text, _, self._summary.text = text.partition("\n\n")
         self._verdict.styleSheet = f"font-weight: bold; color: {_COLOURS[clean]}"
         self._has_steps = self._save.enabled = has_steps
+        if rows != self._rows:
+            self._fill(rows)
+        self._enable_cures()
+        self.show()
+
+    def select_near(self, box: pya.DBox) -> None:
+        """Go to what has become of a change."""
+        near = [k for k, row in enumerate(self._rows) if row.has_cures and row.box.touches(box)]
+        if near:
+            self._list.setCurrentItem(self._list.topLevelItem(near[0]))
+
+    def _fill(self, rows: List[Row]) -> None:
         self._rows = []
         self._list.clear()
         bold = pya.QFont(self._list.font)
@@ -88,14 +100,7 @@ class ReviewWindow(pya.QDialog):
         self._rows = rows
         self._list.resizeColumnToContents(0)
         self._list.setColumnWidth(0, max(150, self._list.columnWidth(0) + 10))
-        self._point()
-        self.show()
-
-    def select_near(self, box: pya.DBox) -> None:
-        """Go to what has become of a change."""
-        near = [k for k, row in enumerate(self._rows) if row.has_cures and row.box.touches(box)]
-        if near:
-            self._list.setCurrentItem(self._list.topLevelItem(near[0]))
+        self._drop_marker()
 
     def _cure_button(self, action: str, caption: str, tip: str) -> pya.QPushButton:
         def cure() -> None:
@@ -109,11 +114,15 @@ class ReviewWindow(pya.QDialog):
         items = self._list.selectedItems() if self._rows else []
         return self._rows[self._list.indexOfTopLevelItem(items[0])] if items else None
 
+    def _enable_cures(self) -> None:
+        row = self._row()
+        for button in self._cures:
+            button.enabled = row is not None and row.has_cures and self._has_steps
+
     def _point(self) -> None:
         row = self._row()
         self._drop_marker()
-        for button in self._cures:
-            button.enabled = row is not None and row.has_cures and self._has_steps
+        self._enable_cures()
         if row is not None:
             try:
                 self._marker = self._point_at(row.box)

@@ -93,6 +93,7 @@ def configure(introduction: Optional[str] = None) -> Steps[Optional[Backend]]:
             return None
         return (yield from install.set_up(base=python))
     backend.remember(python)
+    backend.stop_server()  # that Python's packages may have been updated
     return picked
 
 

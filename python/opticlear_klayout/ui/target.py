@@ -90,6 +90,7 @@ class Target:
         position = display.add_markers(view, path, title, name)
         if browse and position is not None:
             view.show_rdb(position, index)
+            widgets.show_marker_texts()
 
     def point_at(self, box: pya.DBox) -> pya.Marker:
         """Zoom to a box in the cell, and frame it until the marker is destroyed."""

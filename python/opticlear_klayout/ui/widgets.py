@@ -8,6 +8,8 @@ import pya
 TITLE = "OptiClear"
 
 _SUMMARY = "opticlear_summary"
+_BROWSER = "MarkerBrowserDialog"
+_FLAG_WIDTH = 24
 
 
 def main_window() -> pya.MainWindow:
@@ -56,7 +58,7 @@ def inform(name: str, text: str) -> None:
 def show_summary(text: str, clean: bool) -> None:
     """Not modal. It belongs to the marker browser, since raising the main window would bury that."""
     icon = pya.QMessageBox.Information if clean else pya.QMessageBox.Warning
-    browser = next(_open_windows("MarkerBrowserDialog"), None)
+    browser = next(_open_windows(_BROWSER), None)
     if browser is not None:
         browser.activateWindow()  # if it was open before, it is now behind the main window
     box = message_box(_SUMMARY, icon, text, parent=browser)
@@ -64,6 +66,15 @@ def show_summary(text: str, clean: bool) -> None:
     box.setAttribute(pya.Qt.WA_DeleteOnClose)
     box.modal = False
     box.show()
+
+
+def show_marker_texts() -> None:
+    """The marker browser starts with three wide columns of flags, which push each row's text out of sight."""
+    for browser in _open_windows(_BROWSER):
+        rows = browser.findChild("markers_list")
+        if rows is not None:
+            for column in range(3):
+                rows.setColumnWidth(column, _FLAG_WIDTH)
 
 
 def close_summary() -> None:

@@ -27,6 +27,7 @@ from ..job import Job
 from ..selection import Target, default_layers
 from .file import Action, Step, read_choices
 from .restoring import restored
+from .spots import repair_spot
 
 _REMEMBERED = 16  # a deck can ask for several rounds, each with a result of its own
 _results: dict[tuple[str, tuple[Step, ...]], Revision] = {}
@@ -133,7 +134,8 @@ def _taken(
     if box is not None and box.empty():
         return contents, []
     limits = replace(limits, within=box, keep=limits.keep + keep)
-    return repair_again(tree, contents, rules, options, limits, progress)
+    repair = repair_again if step.action is Action.REPAIR else repair_spot
+    return repair(tree, contents, rules, options, limits, progress)
 
 
 def _spot(step: Step, target: Target) -> db.Box:
