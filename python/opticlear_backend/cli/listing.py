@@ -13,6 +13,7 @@ from ..io.atomic import check_writable, same_file, write_text
 from ..reports.wording import describe_rules
 from ..rule_files import RuleSet, Use, built_in, is_deck
 from ..rule_files.ini import text_of
+from ..rule_files.rule_set import has_width_or_space
 from ..rules import as_json
 from .console import say
 from .parser import DEFAULT_RULES
@@ -86,8 +87,9 @@ def _lines(rule_set: RuleSet) -> Iterator[str]:
     for check in checks:
         how = "only verified" if check["treatment"] == "verified" else check["treatment"]
         yield f"  {how:<15}{' '.join(check['name'].split()):<{column}}  {_meaning(check)}"
+    drawn = [each for each in rule_set.layers if has_width_or_space(each.rules)]
     for use, phrase in _USES.items():
-        if labels := [layer_label(each.layer) for each in rule_set.layers if each.use is use]:
+        if labels := [layer_label(each.layer) for each in drawn if each.use is use]:
             yield f"Layers to repair{phrase.replace('it draws', 'they draw')}: {', '.join(labels)}"
 
 

@@ -14,7 +14,7 @@ import klayout.db as db
 from .. import chip
 from ..geometry.layers import layer_label
 from ..io.atomic import staged
-from ..io.layouts import find_layer, read_layout
+from ..io.layouts import read_layout
 from ..io.writing import format_of, save_layout
 from ..limits import Limits
 from ..progress import Progress, silent
@@ -27,7 +27,7 @@ from .margins import Margins, Places, places_of, reported
 from .periodic import notes_on_period
 from .results import LayerRun, Repair, Run
 from .rounds import notes_on, repaired_to_deck
-from .selection import Target, amid, default_layers, limits_of, output_layers, targets_of, within_of
+from .selection import Target, amid, limits_of, output_layers, within_of
 
 if TYPE_CHECKING:
     from ..drc.deck.reports import Category
@@ -120,10 +120,7 @@ def _open(job: Job, progress: Progress) -> tuple[Job, Loaded, str]:
     loaded = load(job)
     job = replace(job, options=replace(job.options, period=loaded.period))
     cell, targets = loaded.cell, loaded.targets
-    if (exact := fitted(job, cell)) is not job:
-        job, known = exact, default_layers(exact)
-        present = [layer for layer in known if find_layer(cell, layer) is not None]
-        targets = targets_of(job, cell, job.layers or present or known[:1])
+    job = fitted(job, cell)
     targets, notes = chosen(job, cell, targets)
     notes += notes_on_period(job, cell, targets)
     return job, replace(loaded, targets=targets, notes=[*loaded.notes, *notes]), _sha256(Path(job.input))

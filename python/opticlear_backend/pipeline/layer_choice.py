@@ -1,6 +1,7 @@
 """Which of a rule set's layers a run works on, when the job names none."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import klayout.db as db
 
@@ -10,17 +11,21 @@ from ..drc.kinds import Notch, Space, Width
 from ..drc.layer import Layer
 from ..errors import InputError
 from ..geometry.layers import layer_label
-from ..io.layouts import drawn_region
+from ..io.layouts import drawn_region, find_layer
 from ..limits import Limits
 from ..rule_files import Use
+from ..rule_files.rule_set import has_width_or_space
 from .job import Job
-from .selection import Target, amid
+from .selection import Target, amid, default_layers, targets_of
 
 _EXAMINED = 2000  # edge pairs for each rule
 
 
 def chosen(job: Job, cell: db.Cell, targets: list[Target]) -> tuple[list[Target], list[str]]:
-    """Those of the cell's layers to work on, and a note on the others."""
+    """The layers to work on with the job's present rules, and a note on the others that the cell has."""
+    present = tuple(layer for layer in default_layers(job) if find_layer(cell, layer) is not None)
+    asked = job.layers or present or tuple(each.layer for each in targets)
+    targets = targets_of(replace(job, layers=asked), cell, asked)
     if job.layers:
         return targets, []
     uses = {layer_label(entry.layer): entry.use for entry in job.rule_set.layers}
@@ -36,7 +41,7 @@ def chosen(job: Job, cell: db.Cell, targets: list[Target]) -> tuple[list[Target]
             f"The cell's layers with rules are {_labels(left)}, and none is repaired by default. "
             "Name one with --layer, if joining or parting its shapes does no harm."
         )
-    left = [each for each in left if any(isinstance(rule, Width | Space) for rule in _rules(each))]
+    left = [each for each in left if has_width_or_space(each.rules)]
     if job.output is None and job.rule_set.deck is None:  # no deck looks at them, and a check does no harm
         return taken + [each for each in left if each in by_use[Use.NAMED]], []
     if not left or job.output is None:
@@ -48,10 +53,6 @@ def chosen(job: Job, cell: db.Cell, targets: list[Target]) -> tuple[list[Target]
 
 def _labels(targets: list[Target]) -> str:
     return ", ".join(layer_label(each.layer) for each in targets)
-
-
-def _rules(target: Target) -> tuple[object, ...]:
-    return (*target.grid_rules.checks, *target.grid_rules.further)
 
 
 def _offending(cell: db.Cell, candidates: list[Target], given: list[Target]) -> list[Target]:

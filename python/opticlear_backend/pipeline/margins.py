@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 Places = Mapping[str, list[db.Polygon]]  # of a deck's markers, by category
 
 # For a place that is reported once, twice and so on: the share of the rule to add, and the degrees.
-_MARGINS = ((0.02, 2), (0.06, 4), (0.15, 7), (0.35, 10), (0.7, 10))
+# The place itself grows too, since a deck that smooths reports beside the cause.
+_MARGINS = ((0.02, 4), (0.05, 10), (0.1, 15), (0.2, 20), (0.4, 30), (0.7, 45))
 _DISTANT: dict[type[Rule], type[Rule]] = {Outside: Separation, Inside: Enclosed, Covers: Enclosing}
 _LARGE = 12  # rule distances: a marker of this size each way is about no single neck or gap
 _EXAMINED = 50_000  # of our own findings
@@ -115,8 +116,8 @@ class Margins:
         self._places: dict[tuple[str, int], list[db.Polygon]] = defaultdict(list)  # by category and level
         self.keep = db.Region()
 
-    def widen(self, markers: Places) -> bool:
-        """Take each place to its next level. Whether any had one."""
+    def widen(self, markers: Places, least: int) -> bool:
+        """Take each place to its next level, or to the `least`. Whether any had one."""
         widened = False
         for name, places in markers.items():
             tried = [Index(each.bbox() for each in self._places[name, n]) for n in range(len(_MARGINS))]
@@ -125,7 +126,7 @@ class Margins:
                     (n + 1 for n, index in enumerate(tried) if index.touches(place.bbox())), default=0
                 )
                 if level < len(_MARGINS):
-                    self._places[name, level].append(place)
+                    self._places[name, min(max(level, least), len(_MARGINS) - 1)].append(place)
                     widened = True
         return widened
 
@@ -145,7 +146,7 @@ class Margins:
         for number, ((name, level), places) in enumerate(self._places.items(), len(target.filtered)):
             rules = list(self._rules(name, level, target)) if places else []
             if rules:
-                layers[spare_label(number)] = db.Region(places)
+                layers[spare_label(number)] = db.Region(places).sized(level * base.distance // 2)
                 more += [replace(rule, near=spare_label(number), waived="") for rule in rules]
         rules_with_more = GridRules.of((*base.checks, *base.further, *more), base.nm)
         return replace(target, grid_rules=rules_with_more), replace(

@@ -1,5 +1,6 @@
 """Repair a layout again and again, until its deck passes it or no more is gained."""
 
+import logging
 import os
 import tempfile
 from collections.abc import Callable, Iterator
@@ -22,7 +23,9 @@ from .selection import targets_of, within_of
 # Repairs a loaded source, with its own markers and with margins, writes it to a file and judges that.
 Attempt = Callable[[Loaded, Places, Margins | None, Path], Run]
 
-_ROUNDS = 8  # with more margin
+_log = logging.getLogger(__name__)
+
+_ROUNDS = 12  # with more margin
 _PATIENCE = 3  # of them in a row that gain nothing
 _KEPT = (1, 2, 4, 8)  # rule distances around a new marker that stay as in the source, in turn
 
@@ -52,7 +55,8 @@ def repaired_to_deck(job: Job, loaded: Loaded, attempt: Attempt, path: Path, pro
     def reloaded() -> Loaded:
         progress("read", 0, 0)
         again = load(job)
-        return replace(again, targets=targets_of(job, again.cell, [target.layer for target in targets]))
+        layers = tuple(target.layer for target in targets)
+        return replace(again, targets=targets_of(replace(job, layers=layers), again.cell, layers))
 
     def markers_in(source: Loaded) -> Places:
         limits = Limits(within=within_of(job, source.cell, source.targets))
@@ -64,6 +68,7 @@ def repaired_to_deck(job: Job, loaded: Loaded, attempt: Attempt, path: Path, pro
             other = Path(folder, path.name)
             run = attempt(reloaded(), source, margins, other)
             latest = _Round(run, margins, remains_of(run, targets, source))
+            _log.info("After another repair, the deck has %d new markers and %d in all", *latest.score[:2])
             if latest.score < best.score:
                 os.replace(other, path)
                 best = latest
@@ -77,13 +82,15 @@ def repaired_to_deck(job: Job, loaded: Loaded, attempt: Attempt, path: Path, pro
             return replace(run, notes=list(notes_on(run)))
         source = source if filtered else markers_in(reloaded())
         first = best = latest = _Round(run, Margins(read), remains_of(run, targets, source))
-        idle = 0
-        for _ in range(_ROUNDS):
-            margins, before = latest.margins.copy(), best
-            if idle == _PATIENCE or not margins.widen(latest.remains.curable):
+        fewest, idle = run.deck_markers, 0
+        for turn in range(_ROUNDS):
+            margins = latest.margins.copy()
+            # Where cures keep making markers elsewhere, small margins are no use.
+            if idle == _PATIENCE or not margins.widen(latest.remains.curable, turn // 3):
                 break
             latest = tried(margins)
-            idle = 0 if best.score[:2] < before.score[:2] else idle + 1
+            idle = 0 if latest.run.deck_markers < fewest else idle + 1
+            fewest = min(fewest, latest.run.deck_markers)
         # A margin that cured nothing has only changed the device.
         futile = [name for name in first.remains.curable if best.markers(name) >= first.markers(name)]
         if best is not first and futile:
@@ -115,8 +122,8 @@ def notes_on(run: Run) -> Iterator[str]:
             continue
         if absent := missing(read, category.name, run.cell, labels):
             yield (
-                f"The markers of '{category.name}' are there because layer {' and '.join(absent)} is empty. "
-                "The deck wants a floor plan or a cladding on it, around the device. Draw that."
+                f"The markers of '{category.name}' are there because nothing is on layer "
+                f"{' or '.join(absent)}. The deck wants a floor plan or a cladding there, around the device."
             )
         elif run.job.output is not None and not read.reads(category.name, labels):
             yield f"The markers of '{category.name}' are on layers that this run did not change."

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..geometry.layers import layer_label, parse_layer
 from ..io.layouts import drawn_region, find_layer, select_layer
 from ..limits import Limits
-from ..rule_files import LayerRules
+from ..rule_files import LayerRules, Use
 from ..rules import Rules
 from .job import Job
 from .settings import confined
@@ -45,6 +45,9 @@ def default_layers(job: Job) -> list[db.LayerInfo]:
 
 
 def targets_of(job: Job, cell: db.Cell, layers: Sequence[db.LayerInfo]) -> list[Target]:
+    """Layers that must be named are left out, unless the job names them or there is no other."""
+    named = [entry.layer for entry in job.rule_set.layers if entry.use is Use.NAMED and not job.layers]
+    layers = [layer for layer in layers if layer not in named] or layers
     targets: dict[int, Target] = {}
     for layer in layers:
         index = select_layer(cell, layer)

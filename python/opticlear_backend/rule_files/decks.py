@@ -19,6 +19,7 @@ from .rule_set import LayerRules, RuleSet, Use
 FINE = 500  # nm: a layer with a wider width rule is metal or a window, where joining shapes does harm
 REPAIRED, HELD, VERIFIED = "repaired", "held", "verified"
 
+_EXEMPTED = 3  # what is taken out of this many layers marks areas that go unchecked, and is no etch
 _PINS = "1/10"  # as in SiEPIC's kits
 
 
@@ -54,7 +55,8 @@ def _use(label: str, readings: dict[str, list[Reading]]) -> Use:
     if _is_fine(readings[label]):
         return Use.ALWAYS
     widths = _widths(readings[label])
-    if any(rule.on == SELF for rule in widths):
+    exempts = len({rule.on.lstrip("(").split()[0] for rule in widths} - {SELF}) >= _EXEMPTED
+    if exempts or any(rule.on == SELF for rule in widths):
         return Use.NAMED
     # A window only picks out the part of a fine layer that a rule is for.
     windowed = [

@@ -7,12 +7,18 @@ from typing import TYPE_CHECKING
 import klayout.db as db
 
 from ..drc import Rule
+from ..drc.kinds import Space, Width
 from ..errors import InputError
 from ..geometry.layers import layer_label
-from ..rules import Rules
+from ..rules import Rules, each_rule
 
 if TYPE_CHECKING:
     from ..drc.deck.checks import ReadDeck
+
+
+def has_width_or_space(rules: Rules) -> bool:
+    """A layer without either, such as a floor plan, is only the context of others."""
+    return any(isinstance(rule, Width | Space) for rule in each_rule(rules))
 
 
 class Use(str, Enum):

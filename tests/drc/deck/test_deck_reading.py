@@ -39,7 +39,8 @@ CHECKS = {
     "si.width(0.22).polygons & metal": "width 220 nm only at 5/0",
     "si.width(0.23).select { |pair| pair.first.length > 1 }": "width 230 nm*",
     "si.width(0.05) + si.space(0.04)": "width 50 nm, space 40 nm",
-    "si.smoothed(0.01).space(0.11)": "space 110 nm*",
+    "si.smoothed(0.01).space(0.11)": "space 110 nm",
+    "si.interacting(metal).space(0.13)": "space 130 nm*",
     "si.dup.size(0.01).space(0.1)": "space 120 nm*",
     "si.not(exempt).space(0.12)": "space 120 nm on self - 91/0",
     "(si & metal.sized(0.5)).width(0.3)": "width 300 nm on self & sized(5/0, 500)",
@@ -51,6 +52,7 @@ CHECKS = {
     "si.dup.select_not_inside(metal)": "inside with 5/0",
     "si.outside(metal)": "meets with 5/0",
     "metal - si": "covers with 5/0",
+    "(si - exempt).odd_polygons": "",
     "si.merged(2)": "",
     "si.with_angle(0, 45)": "",
 }

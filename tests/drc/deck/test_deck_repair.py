@@ -64,7 +64,11 @@ def test_what_no_repair_can_cure_is_left_and_explained():
     )
     notes = " ".join(report()["notes"])
     assert ran.status == 1 and same(read("out.gds", "5/0"), region(metal))
-    for part in ("Layer 5/0 is left", "'Boundary' are there because layer 99/0", "'M' are on layers"):
+    for part in (
+        "Layer 5/0 is left",
+        "'Boundary' are there because nothing is on layer 99/0",
+        "'M' are on layers",
+    ):
         assert part in notes
     assert "'apart'" in notes and "placement error" in notes
 

@@ -32,6 +32,8 @@ _LONGEST = 1_000_000  # seconds: timers overflow
 class DeckFailed(InputError):
     """The deck stopped with an error of its own."""
 
+    place = ""
+
 
 @dataclass(frozen=True)
 class Deck:
@@ -135,10 +137,12 @@ def execute(deck: Deck, layout: Path, folder: Path, seconds: float, **order: obj
 
 def failure(deck: Deck, error: str, place: str = "") -> DeckFailed:
     said = "\n  ".join(line[:300] for line in error.strip().splitlines()[:_LOG_LINES])
-    return DeckFailed(
+    failed = DeckFailed(
         f"The deck {deck.path} failed in KLayout{place}. Check that it runs there by itself, and give the "
         f"variables that it needs with --deck-var.\n  {said}"
     )
+    failed.place = place
+    return failed
 
 
 def checked_nothing(deck: Deck) -> DeckFailed:

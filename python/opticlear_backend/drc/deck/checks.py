@@ -158,7 +158,7 @@ class _Translator:
         elif name in _ALONE or name in _DISTANCES:
             yield from self._pairs(step)
         elif name == "grid_check":
-            steps = set(step.args[1:3]) - {0, 1}
+            steps = set() if subject.name.startswith("snap") else set(step.args[1:3]) - {0, 1}
             for each in sorted(steps):
                 yield from _rules("ongrid", each * self._nm, layer, exact=len(set(step.args[1:3])) == 1)
         elif name == "with_area" and (most := _below(step)) and (layer or subject.name == "holes"):
@@ -208,6 +208,9 @@ class _Translator:
         second = self._layers[step.operands[1]] if len(step.operands) == 2 else None
         least, *rest = step.args[1:] or (None,)
         redrawn = _REDRAWN.fullmatch(name) or is_merge(step) or (name in ("size", "sized") and least >= 0)
+        # Most other steps on a difference of layers check that as a layer, and not as markers.
+        if self._layers[step.operands[0]] and not (redrawn or name == "with_area" or name in _PLACES):
+            return
         for each in self.readings(step.operands[0]):
             rule = None
             if redrawn or (name == "with_area" and step.args[1:] == (0, True)):

@@ -18,10 +18,11 @@ _BOOLEANS = {
     **dict.fromkeys(("^", "xor"), "^"),
 }
 _OPERATORS = {ast.BitAnd: "&", ast.Sub: "-", ast.BitOr: "|", ast.BitXor: "^"}
-_SAME = {"dup", "flatten", "edges", "select_props", "remove_props", "map_props"}
-# These keep a part of a layer, or nearly its outline.
+_SAME = {"dup", "flatten", "select_props", "remove_props", "map_props"}
+_NUDGED = {"smoothed", "rounded_corners", "snap", "snapped"}  # the rule stands, and may need a margin
+# These keep a part of a layer.
 _SIMILAR = re.compile(
-    r"smoothed|rounded_corners|snap(ped)?|select|filter|hulls|with(out)?_(?!density).*|(non_)?(rect.*|squares)"
+    r"select|filter|hulls|with(out)?_(?!density).*|(non_)?(rect.*|squares)"
     r"|(select_|split_)?(not_)?(interacting|overlapping|covering|inside|outside|in)(_part)?(\.[01])?"
 )
 
@@ -31,7 +32,7 @@ class Expression:
     """A layer. Its text is "" if it has no shapes.
 
     Attributes:
-        exact: False if the deck's layer is only like this one: a part of it, or smoothed.
+        exact: False if the deck's layer is only like this one: a part of it, say.
         grown: By how many nm the deck sizes it, last of all.
         inverse: Whether the deck's layer is all of the layout's extent but this.
     """
@@ -110,7 +111,9 @@ class Expressions(dict[Step, Expression | None]):
             return Expression("", inverse=True)
         if not step.operands or (first := self[step.operands[0]]) is None:
             return None
-        if step.name in _SAME or is_merge(step):
+        if step.name == "edges":  # it can pick some, such as the convex ones
+            return replace(first, exact=first.exact and step.args[1:] in ((), ("All",)))
+        if step.name in _SAME | _NUDGED or is_merge(step):
             return first
         if step.name in ("size", "sized"):
             amounts = [each for each in step.args[1:3] if isinstance(each, int)]

@@ -88,8 +88,11 @@ def trace(deck: Deck, sample: Sample) -> Trace:
             return _trace_of(answer)
     try:
         answer = _run(deck, sample, pretend=True)
-    except DeckFailed:
-        answer = _run(deck, sample, pretend=False)
+    except DeckFailed as first:
+        try:
+            answer = _run(deck, sample, pretend=False)
+        except DeckFailed as second:  # without a place, it may be the layout that KLayout refuses
+            raise (second if second.place else first) from None
         if sample.path is not None:
             return _trace_of(answer | {"asks": False})
     with suppress(OSError):
