@@ -98,3 +98,16 @@ def touches(edges: Floats, left: float, bottom: float, right: float, top: float)
             (max(x1, x2) >= left) & (min(x1, x2) <= right) & (max(y1, y2) >= bottom) & (min(y1, y2) <= top)
         )
     return found
+
+
+@kernel
+def without_rings(edges: Floats, island: float, hole: float) -> Floats:
+    """The edges, less the islands and the holes that have less than these areas."""
+    ring, areas = rings(edges, successors(edges))
+    kept, count = np.empty_like(edges), 0
+    for i in range(len(edges)):
+        if ring[i] < 0 or not -hole < areas[ring[i]] < island:
+            for column in range(4):
+                kept[count, column] = edges[i, column]
+            count += 1
+    return kept[:count]

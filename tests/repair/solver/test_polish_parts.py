@@ -68,8 +68,8 @@ def test_the_running_score_equals_one_computed_afresh(seed):
 
     def work(site):
         bench = Bench(site)
-        trials.append(bench.polish(site.loose, Schedule(20, 30, 10, 1, 3)))
-        trials.append(bench.polish(trials[0].edges, Schedule(0, 1, 1, 1, 1)))
+        trials.append(bench.polish(site.loose, Schedule(20, 30.0, 10.0, 1.0, 3.0)))
+        trials.append(bench.polish(trials[0].edges, Schedule(0, 1.0, 1.0, 1.0, 1.0)))
         trials.append(bench.standing())
 
     with ThreadPoolExecutor(1) as pool:

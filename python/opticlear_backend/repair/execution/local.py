@@ -21,7 +21,6 @@ from threading import Lock
 from typing import Any
 
 from ...drc.rule import GridRules
-from ...morphology.device import resolve
 from ...options import Device, Options
 from ..window import Patch, Window
 
@@ -66,7 +65,7 @@ class Cores:
 
     def _run(self, window: Window, rules: GridRules, options: Options, threads: int) -> Patch:
         # Each process would need a context of its own on the GPU.
-        worker = self._take(resolve(options.device) is Device.CPU)
+        worker = self._take(options.device is not Device.CUDA)
         try:
             patch = worker.solve(window, rules, options, threads) if worker else None
             if worker and patch is None:

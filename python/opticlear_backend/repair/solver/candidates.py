@@ -19,10 +19,11 @@ from .conflicts import Conflict
 from .polish import Schedule
 from .site import Bench, Site, Trial
 
-_SKETCH = Schedule(sweeps=40, hot=30, cold=6, soft=15, hard=80)
-_FINISH = Schedule(sweeps=400, hot=25, cold=1, soft=50, hard=500)
-_FIRM = Schedule(sweeps=100, hot=15, cold=1, soft=500, hard=5000)
-_LEGAL = Schedule(sweeps=400, hot=40, cold=1, soft=1e9, hard=1e9)
+_SKETCH = Schedule(sweeps=40, hot=30.0, cold=6.0, soft=15.0, hard=80.0)
+_FIRST = Schedule(sweeps=70, hot=6.0, cold=0.5, soft=25.0, hard=1000.0)  # a second look follows
+_FINISH = Schedule(sweeps=170, hot=6.0, cold=0.25, soft=17.0, hard=1000.0)
+_FIRM = Schedule(sweeps=100, hot=15.0, cold=1.0, soft=500.0, hard=5000.0)
+_LEGAL = Schedule(sweeps=300, hot=30.0, cold=0.5, soft=1e9, hard=1e9)
 _SPECK = 0.4  # of the least legal area: a smaller island or hole is always cheaper to drop than to grow
 _CLOSE_SECOND = 0.3  # a runner-up within this share of the changed area is finished too
 _SLIGHT = 0.04  # squares of the rule distance: a repair this cheap needs no alternatives
@@ -52,7 +53,7 @@ class Settle:
         bench = Bench(site, 1000 * self.seed, urgency=LEVELS[self.effort].urgency, spare=self._hidden(site))
         standing = bench.standing()
         slight = _SLIGHT * site.rules.distance**2
-        if self.afresh and not standing.penalty and bench.changed_area(site.loose) < slight:
+        if self.afresh and not standing.penalty and bench.changed < slight:
             return None
         tried, sketches = set(), []
         for start in self._starts(bench):
@@ -77,7 +78,7 @@ class Settle:
         for k, sketch in enumerate(sketches[:3]):
             if k and not best.penalty and (k > 1 or sketch.score > sketches[0].score + margin):
                 break
-            trial = bench.polish(sketch.edges, _FINISH)
+            trial = bench.polish(sketch.edges, _FIRST if self.drafted and not self.afresh else _FINISH)
             firm = bench.polish(trial.edges, _FIRM) if trial and trial.penalty else None
             best = min(filter(None, (best, trial, firm)), key=worth)
         return None if best is standing else best.edges

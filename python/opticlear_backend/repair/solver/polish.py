@@ -4,12 +4,32 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...compiled import hot, kernel, tiny
-from ...geometry.edges import Box, Floats
+from ...geometry.edges import Box, Floats, Indices
 from ...geometry.edges_compiled import rings, successors
-from .chain import STEPS, Chain, book, corner_cost, edge_cost, edge_of, is_original, offer, ring_penalty, show
+from .chain import (
+    ALONG_X,
+    HALF,
+    HIDDEN,
+    STEPS,
+    VERTEX,
+    Chain,
+    book,
+    corner_cost,
+    edge_cost,
+    edge_of,
+    is_original,
+    offer,
+    ring_penalty,
+    show,
+)
+
+# The kinds of move, as running shares of all moves, fitted for the least cost in a given time. A slide
+# moves an edge between its two neighbours and turns none of the three, so it cannot break the angle rule.
+_ADD_ORIGINAL, _ADD, _DROP, _PUT_BACK, _CUT_CORNER = 0.07, 0.15, 0.26, 0.34, 0.37
+_COLLAPSE, _SHIFT, _SLIDE = 0.40, 0.52, 0.79
+_LONG_STRIDE, _SHORT_STRIDE = 6.5, 2.3  # nm, at the start and at the end
 
 
 class Schedule(NamedTuple):
@@ -20,6 +40,19 @@ class Schedule(NamedTuple):
     cold: float
     soft: float
     hard: float
+
+
+class Ground(NamedTuple):
+    """What all chains of one site share. See `Chain` for the last six."""
+
+    fixed: Floats
+    keepout: Floats
+    rows: Floats
+    originals: Floats
+    original_table: Indices
+    known: Floats
+    known_table: Indices
+    marked: Floats
 
 
 @tiny
@@ -38,10 +71,14 @@ def _snap(state: Any, value: float) -> float:
 
 
 @tiny
-def _step(state: Any, dx: float, dy: float) -> tuple[float, float]:
-    """A random step: mostly short, and longer along the direction (dx, dy) than across it."""
-    size = _uniform(state)
-    size = max(1.5 * state.grid, state.unit * (1.5 + 7 * size * size * size))
+def _size(state: Any, stride: float) -> float:
+    """Of a random step: mostly short, and at most about `stride` nm."""
+    return max(1.2 * state.grid, state.unit * (1.2 + stride * _uniform(state) ** 3))
+
+
+@tiny
+def _step(state: Any, size: float, dx: float, dy: float) -> tuple[float, float]:
+    """A random step, longer along the direction (dx, dy) than across it."""
     length, stride = math.sqrt(dx * dx + dy * dy + 1e-9), _uniform(state)
     along = (2 * _uniform(state) - 1) * (size if stride > 0.4 else max(2.5 * size, stride * stride * length))
     across = (2 * _uniform(state) - 1) * size
@@ -59,43 +96,59 @@ def _nearest_original(originals: Floats, x: float, y: float) -> tuple[float, flo
 
 
 @tiny
-def _propose(chain: Chain, i: int) -> tuple[int, int, int]:
-    """Put a change at vertex `i` on offer. Returns `offer`'s first, old and new; first is -1 for none."""
+def _propose(chain: Chain, i: int, stride: float, single: bool) -> tuple[int, int, int]:
+    """Put a change at vertex `i` on offer. Returns `offer`'s first, old and new; first is -1 for none.
+
+    With `single`, no two vertices move together.
+    """
     state, vertices, points = chain.state[0], chain.vertices, chain.points
     vertex = vertices[i]
     x, y, x2, y2 = edge_of(vertices, i)
-    choice = _uniform(state)
+    choice, size = _uniform(state), _size(state, stride)
     first, old, new = vertex.previous, 1, 1
-    if choice < 0.12:  # add a vertex
+    if choice < _ADD:
         t = _uniform(state)
         t = t * t * (3 - 2 * t)  # more often near an end
-        dx, dy = _step(state, x2 - x, y2 - y)
+        dx, dy = _step(state, size, x2 - x, y2 - y)
         px, py = _snap(state, x + t * (x2 - x) + 0.5 * dx), _snap(state, y + t * (y2 - y) + 0.5 * dy)
-        if choice < 0.04:
+        if choice < _ADD_ORIGINAL:
             px, py = _nearest_original(chain.originals, px, py)
         first, old = i, 0
     elif not vertex.movable:
         return -1, 0, 0
-    elif choice < 0.18:  # drop it
+    elif choice < _DROP:
         return first, 1, 0
-    elif choice < 0.22:  # put it back on the target
+    elif choice < _PUT_BACK:
         px, py = _nearest_original(chain.originals, x, y)
-    elif choice < 0.25:  # cut the corner
+    elif choice < _CUT_CORNER:
         before, s, t = vertices[first], _uniform(state), _uniform(state)
         px, py = _snap(state, x + s * (before.x - x)), _snap(state, y + s * (before.y - y))
         points[2, 0], points[2, 1] = _snap(state, x + t * (x2 - x)), _snap(state, y + t * (y2 - y))
         new = 2
-    elif choice < 0.45 and vertices[vertex.next].movable:
-        dx, dy = _step(state, x2 - x, y2 - y)
+    elif choice < _SHIFT and not single and vertices[vertex.next].movable:
+        dx, dy = _step(state, size, x2 - x, y2 - y)
         old = 2
-        if choice < 0.28:  # shrink the edge to a point
+        if choice < _COLLAPSE:
             px, py = _snap(state, 0.5 * (x + x2) + dx), _snap(state, 0.5 * (y + y2) + dy)
-        else:  # shift the edge
+        else:
             px, py, new = _snap(state, x + dx), _snap(state, y + dy), 2
             points[2, 0], points[2, 1] = _snap(state, x2 + px - x), _snap(state, y2 + py - y)
+    elif choice < _SLIDE and not single and vertices[vertex.next].movable:
+        before, after = vertices[first], vertices[vertices[vertex.next].next]
+        height = (2 * _uniform(state) - 1) * size * math.sqrt((x2 - x) ** 2 + (y2 - y) ** 2)
+        rise = (x - before.x) * (y2 - y) - (y - before.y) * (x2 - x)
+        fall = (x2 - after.x) * (y2 - y) - (y2 - after.y) * (x2 - x)
+        if min(abs(rise), abs(fall)) <= abs(height):
+            return -1, 0, 0
+        s, t, old, new = height / rise, height / fall, 2, 2
+        px, py = _snap(state, x + s * (x - before.x)), _snap(state, y + s * (y - before.y))
+        points[2, 0], points[2, 1] = (
+            _snap(state, x2 + t * (x2 - after.x)),
+            _snap(state, y2 + t * (y2 - after.y)),
+        )
     else:  # move it, often along one of its edges
-        other = vertices[first if choice < 0.72 else vertex.next]
-        dx, dy = _step(state, other.x - x, other.y - y)
+        other = vertices[first if _uniform(state) < 0.5 else vertex.next]
+        dx, dy = _step(state, size, other.x - x, other.y - y)
         px, py = _snap(state, x + dx), _snap(state, y + dy)
     if old == new and px == x and py == y:
         return -1, 0, 0
@@ -191,7 +244,9 @@ def anneal(chain: Chain, schedule: Schedule, maps: Floats, focus: Box) -> None:
                 or min(y1, y2) > focus[3]
             ):
                 continue
-            first, old, new = _propose(chain, i)
+            first, old, new = _propose(
+                chain, i, _LONG_STRIDE + t * (_SHORT_STRIDE - _LONG_STRIDE), len(maps) > 1
+            )
             if first < 0:
                 continue
             allowance = -temperature * math.log(_uniform(state))
@@ -202,8 +257,29 @@ def anneal(chain: Chain, schedule: Schedule, maps: Floats, focus: Box) -> None:
 
 
 @kernel
-def load(chain: Chain, edges: Floats, changeable: NDArray[np.bool_], keepout: Floats) -> None:
-    """Fill an empty chain."""
+def load(blank: Any, loose: Floats, ground: Ground) -> Chain:
+    """A chain of the `loose` edges amid the fixed ones, with a copy of the state `blank`."""
+    edges, keepout = np.concatenate((loose, ground.fixed)), ground.keepout
+    size = (3 * len(loose) + 2 * len(ground.fixed) + 2 * len(keepout) + 128) & -32
+    lanes, near = np.zeros((5, size), np.float32), np.zeros(size, np.uint8)
+    for i in range(size):
+        lanes[ALONG_X, i], lanes[HALF, i] = 1, HIDDEN
+    chain = Chain(
+        blank.copy(),
+        np.zeros(size, VERTEX),
+        lanes,
+        near,
+        near.view(np.uint64),
+        np.zeros(len(edges)),
+        ground.rows,
+        ground.originals,
+        ground.original_table,
+        ground.known,
+        ground.known_table,
+        ground.marked,
+        np.zeros((4, 2)),
+        np.zeros((3, 4)),
+    )
     state, vertices = chain.state[0], chain.vertices
     following = successors(edges)
     ring, areas = rings(edges, following)
@@ -216,7 +292,7 @@ def load(chain: Chain, edges: Floats, changeable: NDArray[np.bool_], keepout: Fl
             j, used = used, used + 1
         vertices[i].x, vertices[i].y, vertices[i].ring = edges[i, 0], edges[i, 1], ring[i]
         vertices[j].x, vertices[j].y = edges[i, 2], edges[i, 3]
-        vertices[i].next, vertices[j].previous, vertices[i].changeable = j, i, changeable[i]
+        vertices[i].next, vertices[j].previous, vertices[i].changeable = j, i, i < len(loose)
     for k in range(len(keepout)):
         vertices[used].x, vertices[used].y, vertices[used].keepout = keepout[k, 0], keepout[k, 1], True
         vertices[used + 1].x, vertices[used + 1].y, vertices[used].next = (
@@ -246,6 +322,7 @@ def load(chain: Chain, edges: Floats, changeable: NDArray[np.bool_], keepout: Fl
             a, b = edge_of(vertices, before), edge_of(vertices, i)
             vertex.corner = corner_cost(state, a, b, vertices[before].original, vertex.original)
             state.cost += vertex.corner
+    return chain
 
 
 @kernel
@@ -257,3 +334,13 @@ def unload(chain: Chain) -> Floats:
             edges[count, 0], edges[count, 1], edges[count, 2], edges[count, 3] = edge_of(chain.vertices, i)
             count += 1
     return edges[:count]
+
+
+@kernel
+def polished(
+    blank: Any, loose: Floats, ground: Ground, schedule: Schedule, maps: Floats, focus: Box
+) -> tuple[Floats, float, float]:
+    """The loose edges after a polish, their cost and their penalty. It is one call, since calls are dear."""
+    chain = load(blank, loose, ground)
+    anneal(chain, schedule, maps, focus)
+    return unload(chain), chain.state[0].cost, chain.state[0].penalty

@@ -9,17 +9,20 @@ import numpy as np
 from ...drc.edge_pairs_compiled import pair_rule
 from ...drc.rule import GridRules
 from ...geometry.edges import Box, Floats, bounds
-from ...geometry.edges_compiled import index_by_start, rings, shared, successors
+from ...geometry.edges_compiled import index_by_start, rings, shared, successors, without_rings
 from ...geometry.graft import graft
 from ...geometry.outline import OFF_X, OFF_Y, Outline, area_between
 from ...geometry.symmetry import fold, holds_for
-from .chain import ALONG_X, CROSSING, HALF, HIDDEN, STATE, STEPS, VERTEX, Chain
-from .polish import Schedule, anneal, load, unload
+from .chain import CROSSING, STATE, STEPS, Chain
+from .polish import Ground, Schedule, load, polished
 
 _TUNED_RULE = 70  # costs and steps are stated for this rule, and scale with the one in use
 PERIMETER = 0.4  # nm² per nm of outline: enough that a sawtooth never pays
 FEE = 3.0  # nm² per edge that the target does not have
-CORNER = 120.0  # nm² for a square corner that a curved target does not have
+# A square corner that a curved target does not have costs a share of the area that the site has changed
+# already, within these bounds in nm². So corners are rounded most where that adds least to the change.
+CORNER_SHARE, CORNER_COSTS = 0.05, (50.0, 600.0)
+_NONE = Schedule(0, 1.0, 1.0, 1.0, 1.0)
 _FAULT = 60.0  # nm² per nm of violation, when trials are compared
 _CROSSED = 1000  # nm of violation that a crossing counts as then
 
@@ -73,19 +76,25 @@ class Bench:
     def __init__(self, site: Site, seed: int = 0, urgency: float = 1.0, spare: bool = False) -> None:
         """`urgency` multiplies the price of a violation in a trial's score. For `spare`, see `pair_rule`."""
         self.site, self.seed, self.urgency = site, seed, urgency
-        self.rule = pair_rule(site.rules, spare)
-        self.unit = min(site.rules.width, site.rules.space) / _TUNED_RULE
-        self.pitch = float(round(self.unit)) if self.unit > 0.5 else 1 / round(1 / self.unit)
+        rules, originals = site.rules, site.target.edges
+        self.unit = unit = min(rules.width, rules.space) / _TUNED_RULE
+        self.pitch = float(round(unit)) if unit > 0.5 else 1 / round(1 / unit)
         self.rows = site.target.rows(self.pitch)[0]
-        self.originals = site.target.edges
+        known = np.concatenate([originals, site.outline.edges])
+        tables = originals, index_by_start(originals), known, index_by_start(known)
+        self._ground = Ground(site.fixed, site.keep.edges, self.rows, *tables, site.marked)
         # A target of mostly long edges is drawn with corners. Any other stands for a curve.
-        lengths = np.hypot(*(self.originals[:, 2:] - self.originals[:, :2]).T).clip(
-            max=2 * site.rules.distance
-        )
-        curved = lengths[lengths < 0.6 * site.rules.distance].sum() > 0.25 * lengths.sum()
-        self.corner = CORNER * self.unit**2 if curved else 0.0
-        self.known = np.concatenate([self.originals, site.outline.edges])
-        self.original_table, self.known_table = index_by_start(self.originals), index_by_start(self.known)
+        lengths = np.minimum(np.hypot(*(originals[:, 2:] - originals[:, :2]).T), 2 * rules.distance)
+        curved = lengths @ (lengths < 0.6 * rules.distance) > 0.25 * lengths.sum()
+        self.changed, (least, most) = self.changed_area(site.loose), CORNER_COSTS
+        settings = {
+            **pair_rule(rules, spare)._asdict(),
+            **dict(zip(("left", "bottom", "right", "top"), site.zone, strict=True)),
+            **{name: getattr(rules, name) for name in ("min_area", "min_hole_area", "grid")},
+            **{"unit": unit, "pitch": self.pitch, "perimeter": PERIMETER * unit, "fee": FEE * unit**2},
+            "corner": curved * min(max(CORNER_SHARE * self.changed, least * unit**2), most * unit**2),
+        }
+        self._blank = np.array([tuple(settings.get(name, 0) for name in STATE.names or ())], STATE)
 
     def whole(self, loose: Floats) -> Outline:
         return self.site.outline.with_edges(np.concatenate([loose, self.site.fixed]))
@@ -117,30 +126,29 @@ class Bench:
     def without_rings(self, loose: Floats, share: float) -> Floats:
         """Drop the islands and holes that have less than `share` of the least legal area."""
         rules = self.site.rules
-        ring, areas = rings(loose, successors(loose))
-        least = np.where(
-            areas > 0, max(rules.width**2, rules.min_area), max(rules.space**2, rules.min_hole_area)
-        )
-        return loose[~np.append(np.abs(areas) < share * least, False)[ring]]
+        island, hole = max(rules.width**2, rules.min_area), max(rules.space**2, rules.min_hole_area)
+        return without_rings(loose, float(share * island), float(share * hole))
 
     def polish(self, loose: Floats, schedule: Schedule) -> Trial | None:
         """Anneal the changeable edges. None if the outcome overlaps itself or breaks a limit."""
-        chain = self.chain(loose)
-        anneal(chain, schedule, self.site.maps, self.site.focus)
-        edges = unload(chain)
+        edges, cost, penalty = polished(
+            self._seeded(), loose, self._ground, schedule, self.site.maps, self.site.focus
+        )
         sound = (
             self.whole(edges).rows(self.pitch)[1] and self._keeps(edges) and holds_for(edges, self.site.maps)
         )
         if not sound:
             return None
-        return self._trial(chain, edges)
+        return self._trial(edges, cost, penalty)
 
     def standing(self) -> Trial:
         """The outline as it was handed over."""
-        return self._trial(self.chain(self.site.loose), self.site.loose)
+        site = self.site
+        return self._trial(
+            site.loose, *polished(self._seeded(), site.loose, self._ground, _NONE, site.maps, site.focus)[1:]
+        )
 
-    def _trial(self, chain: Chain, edges: Floats) -> Trial:
-        cost, penalty = float(chain.state["cost"][0]), float(chain.state["penalty"][0])
+    def _trial(self, edges: Floats, cost: float, penalty: float) -> Trial:
         fault = penalty % CROSSING + _CROSSED * STEPS * (penalty // CROSSING)
         return Trial(edges, cost, penalty, cost + self.urgency * _FAULT * self.unit**2 * fault / STEPS)
 
@@ -160,41 +168,12 @@ class Bench:
         )
 
     def chain(self, loose: Floats) -> Chain:
-        site, rules = self.site, self.site.rules
-        edges = np.concatenate([loose, site.fixed])
-        size = (3 * len(loose) + 2 * len(site.fixed) + 2 * len(site.keep.edges) + 128) & -32
+        return load(self._seeded(), loose, self._ground)
+
+    def _seeded(self) -> np.ndarray:
         self.seed += 1
-        state = np.zeros(1, STATE)
-        for names, values in (
-            (" ".join(self.rule._fields), self.rule),
-            ("min_area min_hole_area grid", (rules.min_area, rules.min_hole_area, rules.grid)),
-            ("unit pitch perimeter fee", (self.unit, self.pitch, PERIMETER * self.unit, FEE * self.unit**2)),
-            ("left bottom right top corner", (*site.zone, self.corner)),
-            ("random", (self.seed * 1_000_003,)),
-        ):
-            for name, value in zip(names.split(), values, strict=True):
-                state[name] = value
-        lanes = np.zeros((5, size), np.float32)
-        lanes[ALONG_X], lanes[HALF] = 1, HIDDEN
-        near = np.zeros(size, np.uint8)
-        chain = Chain(
-            state=state,
-            vertices=np.zeros(size, VERTEX),
-            lanes=lanes,
-            near=near,
-            near_words=near.view(np.uint64),
-            areas=np.zeros(len(edges)),
-            rows=self.rows,
-            originals=self.originals,
-            original_table=self.original_table,
-            known=self.known,
-            known_table=self.known_table,
-            marked=site.marked,
-            points=np.zeros((4, 2)),
-            costs=np.zeros((3, 4)),
-        )
-        load(chain, edges, np.arange(len(edges)) < len(loose), site.keep.edges)
-        return chain
+        self._blank["random"] = self.seed * 1_000_003
+        return self._blank
 
 
 def _topology(edges: Floats) -> tuple[set[tuple[float, ...]], list[tuple[bool, db.Box]]]:
