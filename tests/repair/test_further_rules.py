@@ -53,11 +53,20 @@ def test_an_etch_is_changed_so_that_the_slab_keeps_its_rules():
     assert raw_violations(slab - result, 60, 90) == 0 and (result ^ etch).area() < 0.2 * etch.area()
 
 
-def test_a_wire_is_widened_only_under_a_window():
-    wire, window = boxes((0, 0, 3000, 90)), boxes((1000, -500, 2000, 500))
+@pytest.mark.parametrize(("wire_turn", "window_turn"), [(0, 0), (25, 0), (0, 20)])
+def test_a_wire_is_widened_only_under_a_window(wire_turn, window_turn):
+    """Where it enters askew, the corner with the window's edge breaks the rule too."""
+    wire = boxes((-1500, -45, 1500, 45)).transformed(db.ICplxTrans(1, wire_turn, False, 0, 0))
+    window = boxes((-500, -700, 500, 700)).transformed(db.ICplxTrans(1, window_turn, False, 0, 0))
     result = repaired(wire, RULES.with_rule("width", 130, angle=80, on="self & 7/0"), layers={"7/0": window})
     assert raw_violations(result) == 0 and (result & window).width_check(130, False, EUCLIDEAN, 80).is_empty()
-    assert result.count() == 1 and ((result ^ wire) - window.sized(100)).is_empty()
+    assert result.count() == 1 and ((result ^ wire) - window.sized(100)).sized(-1).is_empty()
+
+
+def test_a_sliver_under_a_window_is_trimmed():
+    slab, window = boxes((0, 0, 1010, 900)), boxes((1000, 200, 2000, 700))
+    result = repaired(slab, RULES.with_rule("width", 130, angle=80, on="self & 7/0"), layers={"7/0": window})
+    assert (result & window).is_empty() and (result ^ slab).area() < 1.2 * 10 * 500
 
 
 BAR = boxes((0, 0, 2000, 500))

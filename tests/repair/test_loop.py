@@ -171,10 +171,10 @@ def test_nothing_is_tried_where_nothing_may_change(windows):
     assert not windows
 
 
-def test_the_loop_raises_the_effort_and_ends_when_nothing_helps(monkeypatch):
+def test_the_loop_raises_the_effort_and_falls_back_when_nothing_helps(monkeypatch):
     efforts = []
     monkeypatch.setattr(
         dispatch, "solve", lambda w, *_: efforts.append(w.effort) or Patch(no_rows(), no_rows())
     )
-    assert raw_violations(repaired(boxes((0, 0, 30, 30)))) == 2
-    assert efforts == list(range(MAX_EFFORT + 1))
+    assert vertices(repaired(boxes((0, 0, 60, 60)))) == vertices(boxes((0, 0, 70, 70)))
+    assert efforts[: MAX_EFFORT + 1] == list(range(MAX_EFFORT + 1))

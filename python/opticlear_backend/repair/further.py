@@ -17,6 +17,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import klayout.db as db
+import numpy as np
 
 from .. import drc
 from ..drc import GridRules, Rule
@@ -27,7 +28,7 @@ from ..drc.kinds.pairs import EdgeRule
 from ..drc.layer import Layer
 from ..drc.markers import markers_on
 from ..drc.rule import Found
-from ..geometry.edges import area_of
+from ..geometry.edges import area_of, rows_of
 from ..geometry.regions import clean_outline, same_polygons, snapped
 from ..geometry.spatial import enlarged
 from ..limits import Limits
@@ -201,6 +202,16 @@ class _Turns:
         focus = markers_on(broken.values(), rules)
         focus = enlarged(focus[KeepOut(limits).wanted(focus)], 1 + turn * rules.distance // 2)
         if len(focus):
+            places = KeepOut(limits, with_pins=True).free(area_of(focus).merged())
+            padded = view.padded(
+                self.region, view.of(self.layer), places, rules, options.keep_topology or turn > 2
+            )
+            if (changed := KeepOut(limits, with_pins=True).free(padded ^ self.region)).area():
+                whole = changed.area() == (padded ^ self.region).area()
+                self.region = snapped(
+                    padded if whole else clean_outline(self.region ^ changed), rules.grid, but=self.region
+                )
+                focus = np.vstack([focus, enlarged(rows_of(piece.bbox() for piece in changed.each()), 1)])
             limits = replace(limits, keep=limits.keep + view.fixed(self.frame), focus=focus)
             before = view.of(self.layer)
             after = self._repaired(before, rules, options, limits)

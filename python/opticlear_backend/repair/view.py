@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import klayout.db as db
 import numpy as np
 
+from ..drc import GridRules
 from ..drc.derived import SELF, derive
 from ..drc.layer import Layer
 from ..geometry.edges import among, edges_of, region_of
@@ -37,8 +38,34 @@ class View:
         return area if self.free is None else area & self.free
 
     def fixed(self, frame: db.Box) -> db.Region:
-        """Where it cannot change, less one unit, so that an edge on that border is free to move off it."""
-        return db.Region() if self.free is None else (db.Region(frame) - self.free).sized(-1)
+        return db.Region() if self.free is None else db.Region(frame) - self.free
+
+    def padded(
+        self, drawn: db.Region, derived: db.Region, places: db.Region, rules: GridRules, stubborn: bool
+    ) -> db.Region:
+        """The drawn layer, changed so that the derived one meets the fixed ground legally at some places.
+
+        The edges on that border are the other layer's, which the solver cannot move. So each gets a square
+        pad of the rule's size or, if it borders on much less, loses that. Narrow gaps there are opened.
+
+        Args:
+            stubborn: Only add to the derived layer, which must come to an end.
+        """
+        if self.free is None:
+            return drawn
+        rim = self.free.edges().interacting(places).extended(0, 0, 1, 1, False)
+        for material, size in ((True, rules.width), (False, rules.space)):
+            part = derived if material else self.free - derived
+            for edge in part.edges().inside(rim).interacting(places).each():
+                if material or edge.length() < size:
+                    spare = 2 if edge.bbox().area() else 0  # a slanted edge is rounded
+                    longer = -(-(max(0, size - edge.length() + 1) // 2 + spare) // rules.grid) * rules.grid
+                    pad = db.Edges(edge).extended(
+                        longer, longer, spare, size + spare, False
+                    ) & self.free.sized(spare)
+                    adds = stubborn or material == ((part & pad).area() >= 0.4 * pad.area())
+                    drawn = drawn + pad if adds != self.opposed else drawn - pad
+        return clean_outline(drawn)
 
     def carried(self, drawn: db.Region, before: db.Region, after: db.Region, grid: int) -> db.Region:
         """The drawn layer with the derived layer's change. Edges are added up, which rounds no others."""
