@@ -48,6 +48,7 @@ class Chip:
         outcome = chip.legalize_cell(self.top, self.source, self.output, rules, options, limits, **more)
         self.result = self.flat(self.output)
         self.changed = before.merged() ^ self.result.merged()
+        assert not self.result.is_empty()
         assert (self.flat(self.source) ^ (self.result if replace else before)).is_empty()
         assert abs(outcome.difference.changed_area - self.changed.area()) <= 0.02 * self.changed.area() + 2
         return outcome

@@ -1,6 +1,7 @@
 """Settings for every test."""
 
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,10 @@ settings.load_profile("seeded")
 
 # Idle BLAS threads spin, which starves the tests that run beside them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# What is read from decks stays out of the user's own cache.
+_CACHE = tempfile.TemporaryDirectory(prefix="opticlear-tests-")
+os.environ["XDG_CACHE_HOME"] = _CACHE.name
 
 # Child processes run this checkout's code, whether or not it is installed.
 _SOURCE = str(Path(__file__).parents[1] / "python")

@@ -28,9 +28,11 @@ class Outcome:
     Attributes:
         symmetry: The names of the symmetries that were held.
         stuck: Whether the solver got stuck anywhere, so that violations may be left.
+        repeated: Whether the copies of a motif were given one patch.
     """
 
     region: db.Region
     engine: EngineFigures = EngineFigures()
     symmetry: tuple[str, ...] = ()
     stuck: bool = False
+    repeated: bool = False

@@ -258,3 +258,15 @@ def test_shapes_beyond_the_coordinate_range_are_refused(places):
     layout = read_layout(draw("in.gds", [db.Box(x, 0, x + 500, 500) for x in places]))
     with pytest.raises(InputError, match="32-bit"):
         select_cell(layout, None)
+
+
+def test_a_large_layout_is_streamed_with_the_same_bytes(tmp_path, monkeypatch):
+    from opticlear_backend.io import writing
+
+    layout = db.Layout()
+    layout.create_cell("TOP").shapes(layout.layer(1, 0)).insert(db.Box(0, 0, 500, 300))
+    save_layout(layout, tmp_path / "held.gds")
+    monkeypatch.setattr(writing, "_MANY_SHAPES", 1)
+    monkeypatch.setattr(writing, "_gds_bytes", None)
+    save_layout(layout, tmp_path / "streamed.gds")
+    assert (tmp_path / "streamed.gds").read_bytes() == (tmp_path / "held.gds").read_bytes()

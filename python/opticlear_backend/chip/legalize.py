@@ -67,6 +67,7 @@ def legalize_cell(
     skip: Sequence[str] = (),
     progress: Progress = silent,
     revise: Callable[[Tree], Revision] | None = None,
+    before: Verdict | None = None,
 ) -> ChipOutcome:
     """Put the legalized `layer` on `output_layer`, which may be the same, and keep it hierarchical.
 
@@ -76,6 +77,7 @@ def legalize_cell(
         limits: In the coordinates of `cell`.
         skip: Patterns of the names of cells whose shapes must stay as they are.
         revise: Gives the result, in place of one repair of the whole.
+        before: The source's violations, if an earlier call with `revise` has found them.
     """
     if output_layer != layer:
         clear(cell, output_layer)
@@ -88,7 +90,7 @@ def legalize_cell(
         before = checker.verdict(tree, source)
         contents, outcomes, changes = _repaired(tree, source, checker, before, options, limits, progress)
     else:
-        before = checker.verdict(tree, source)
+        before = before or checker.verdict(tree, source)
         contents, outcomes = revise(tree)
         changes = difference(list(source.stamps), tree.stamps(contents), checker.survey, rules)
     contents = tree.printed(contents)
@@ -119,6 +121,8 @@ def repair_again(
     tree = copy(tree)
     tree.contents = contents.copy  # type: ignore[method-assign]
     source = Spread(tree.stamps(contents))
+    if (surface := Surface.of(tree, source, rules)) and surface.suits(options):
+        return _in_fields(tree, surface, options, limits, progress)[1][:2]
     checker = Checker(rules, limits.within, rough=True, layers=limits.context)
     return _repaired(tree, source, checker, checker.verdict(tree, source), options, limits, progress)[:2]
 

@@ -1,6 +1,7 @@
 """Write a layout so that all that was read stays as it was, and the same layout gives the same bytes."""
 
 import gzip
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -15,6 +16,9 @@ _FORMATS = {".gds": "GDS2", ".gds2": "GDS2", ".gdsii": "GDS2", ".oas": "OASIS", 
 _GDS_VERTICES = 8190  # a record holds 8191 points, and the first is repeated
 _GDS_LAYERS = 65535
 _NAME_RECORDS = (b"\x06\x06", b"\x12\x06")  # STRNAME and SNAME
+_END = b"\x00\x04\x04\x00"  # ENDLIB
+_PLAIN = re.compile(r"[!-~]*")
+_MANY_SHAPES = 20_000
 _STAND_IN = "OPTICLEAR_NAME_TO_PUT_BACK_{:010}"
 
 
@@ -36,14 +40,35 @@ def save_layout(layout: db.Layout, path: PathLike) -> None:
             raise InputError(f"GDS has no layer {info}: its numbers end at {_GDS_LAYERS}. Write a .oas file.")
         for cell in layout.each_cell():
             _redraw(cell.shapes(layer), _unfit_for_gds if is_gds else _unfit_for_oasis)
+    packed = Path(path).suffix.lower() == ".gz"
+    if is_gds and not packed and _streamed(layout, options, path):
+        return
     try:
         content = _gds_bytes(layout, options) if is_gds else layout.write_bytes(options)
     except RuntimeError as error:
         cause = str(error).removesuffix(" in Layout.write_bytes")
         other = ".oas" if is_gds else ".gds"
         raise InputError(f"The layout does not fit the format: {cause}. Write a {other} file.") from error
-    packed = Path(path).suffix.lower() == ".gz"
     Path(path).write_bytes(gzip.compress(content, compresslevel=6, mtime=0) if packed else content)
+
+
+def _streamed(layout: db.Layout, options: db.SaveLayoutOptions, path: PathLike) -> bool:
+    """Write a large layout without three copies of the file in memory. A failure is left to the caller."""
+    name, cells = os.path.abspath(path), list(layout.each_cell())
+    count = sum(cell.shapes(layer).size() for cell in cells for layer in layout.layer_indexes())
+    if (
+        count < _MANY_SHAPES
+        or not name.isprintable()
+        or not all(_PLAIN.fullmatch(cell.name) for cell in cells)
+    ):
+        return False
+    try:
+        layout.write(name, options)
+    except RuntimeError:
+        return False
+    with open(name, "rb") as file:  # KLayout does not notice if the last block cannot be written
+        file.seek(max(0, os.path.getsize(name) - len(_END)))
+        return file.read() == _END
 
 
 def _options(layout: db.Layout, file_format: str) -> db.SaveLayoutOptions:
@@ -85,7 +110,7 @@ def _unfit_for_oasis(shape: db.Shape) -> bool:
 
 def _gds_bytes(layout: db.Layout, options: db.SaveLayoutOptions) -> bytes:
     """KLayout writes $ for a space or an accent in a cell's name, so such names are put back afterwards."""
-    odd = [(cell, cell.name) for cell in layout.each_cell() if not re.fullmatch(r"[!-~]*", cell.name)]
+    odd = [(cell, cell.name) for cell in layout.each_cell() if not _PLAIN.fullmatch(cell.name)]
     try:
         for cell, _ in odd:
             cell.name = _STAND_IN.format(cell.cell_index())

@@ -73,7 +73,13 @@ def _verdict(job: Job, cell: db.Cell, index: int, rules: GridRules, limits: Limi
     if job.options.period is not None:
         return flat_verdict(drawn_region(cell, index), rules, job.options, limits)
     return chip.check_cell(
-        cell, index, rules, within=limits.within, skip=job.skip_cells, layers=limits.context
+        cell,
+        index,
+        rules,
+        within=limits.within,
+        skip=job.skip_cells,
+        layers=limits.context,
+        options=job.options,
     )
 
 

@@ -13,7 +13,7 @@ once, and then with a margin.
 
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import klayout.db as db
@@ -162,8 +162,9 @@ class _Turns:
             best = min(best, (left, self.region), key=lambda entry: entry[0])
             if not left and not broken or turn == _ROUNDS - 1:
                 break
-            for on in dict.fromkeys(rule.on for rule in broken):
-                own = {rule: found for rule, found in broken.items() if rule.on == on}
+            batches = {rule: (_tier(rule, broken), rule.on) for rule in broken}
+            for tier, on in sorted(set(batches.values())):
+                own = {rule: found for rule, found in broken.items() if batches[rule] == (tier, on)}
                 for view in views(on, self.layer, self.frame):
                     self._repair_view(view, own, later if turn or plain.checks else options, held, turn)
             if turn > 1 and same_polygons(start, self.region):
@@ -235,6 +236,12 @@ class _Turns:
         chosen = [_strictest([rule for rule in known if type(rule) is type(cure)]) for cure in cures]
         grid = [Grid(self.rules.grid)] if self.rules.grid > 1 else []
         return replace(GridRules.of([*chosen, *standing, *grid], self.rules.nm), further=())
+
+
+def _tier(rule: Rule, broken: Iterable[Rule]) -> int:
+    """How many weaker rules of its kind are broken. Those go first, so that their places get no more."""
+    alike = (each for each in broken if each.on == rule.on and type(each.plain()) is type(rule.plain()))
+    return len({each.value for each in alike if each.value < rule.value})
 
 
 def _strictest(alike: list[Rule]) -> Rule:

@@ -10,7 +10,7 @@ import klayout.db as db
 from .. import drc
 from ..drc.markers import markers_of, markers_on, violation_boxes
 from ..drc.rule import Found, GridRules
-from ..geometry.edges import Boxes, area_of, edges_of, no_rows, region_of
+from ..geometry.edges import Boxes, area_of, no_rows
 from ..geometry.regions import clean_outline
 from ..geometry.spatial import enlarged
 from ..limits import Limits
@@ -88,10 +88,9 @@ def _local(
     source: db.Region, markers: Boxes, rules: GridRules, options: Options, limits: Limits, progress: Progress
 ) -> Outcome:
     # Compiled code takes a while to load, and a legal layout needs none.
-    from ..geometry.symmetry import holds_for, names_of
     from .constraints import constraints_of
     from .loop import repair
-    from .solver.whole import symmetrize
+    from .symmetric import symmetric
 
     held = constraints_of(source, markers, rules, options.symmetry, limits)
     known = markers if held.source is source else None
@@ -102,25 +101,7 @@ def _local(
         if not (freed := held.ends.interacting(area_of(enlarged(left, 2 * rules.distance)))).is_empty():
             loosened = replace(held.limits, keep=held.limits.keep - freed + limits.keep)
             outcome = repair(outcome.region, held.source, rules, options, loosened, progress, left)
-    if len(held.maps) == 1:
-        return outcome
-    edges = edges_of(outcome.region)
-    if not holds_for(edges.astype(float), held.maps):
-        progress("symmetry", 0, 0)
-        keep = held.limits.keep
-        if limits.within is not None:
-            keep = (
-                keep + (db.Region(source.bbox().enlarged(9 * rules.distance)) - db.Region(limits.within))
-            ).merged()
-        folded = symmetrize(edges_of(held.source), edges, rules, edges_of(keep), held.maps, options)
-        region = None if folded is None else region_of(folded)
-        # A layout that cannot be taped out is worse than a lopsided one. The summary names what was held.
-        if region is None or (
-            len(violation_boxes(region, rules)) and not len(violation_boxes(outcome.region, rules))
-        ):
-            return outcome
-        outcome = replace(outcome, region=region)
-    return replace(outcome, symmetry=names_of(held.maps))
+    return symmetric(outcome, held, rules, options, progress)
 
 
 def _published(

@@ -85,7 +85,7 @@ def repair(
         region, stuck = state.region, bool(keepout.wanted(state.markers).any())
         if stuck and not options.keep_topology:
             region = rebuilt(region, state.markers, source, rules, keepout, mend, polish)
-    return Outcome(region, passes.figures, stuck=stuck)
+    return Outcome(region, passes.figures, stuck=stuck, repeated=passes.repeated)
 
 
 def _solve_windows(state: "_State", passes: WindowPasses, last_resort: Cure | None, count: int) -> None:

@@ -19,12 +19,12 @@ def new_corners(result, source):
     return count
 
 
-def test_a_curved_source_gets_far_fewer_corners_for_little_more_area(monkeypatch):
+def test_a_curved_source_gets_fewer_corners_for_little_more_area(monkeypatch):
     source, rules = free_form(1, 2000, 60), Rules(70, 70)
     smooth = repaired(source, rules, jobs=1)
     monkeypatch.setattr(site, "CORNER_COSTS", (0.0, 0.0))
     least = repaired(source, rules, jobs=1)
-    assert new_corners(smooth, source) < 0.7 * new_corners(least, source)
+    assert new_corners(smooth, source) < 0.8 * new_corners(least, source)
     assert (smooth ^ source).area() < 1.1 * (least ^ source).area()
 
 

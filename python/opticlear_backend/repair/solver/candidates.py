@@ -26,7 +26,6 @@ _FIRM = Schedule(sweeps=100, hot=15.0, cold=1.0, soft=500.0, hard=5000.0)
 _LEGAL = Schedule(sweeps=300, hot=30.0, cold=0.5, soft=1e9, hard=1e9)
 _SPECK = 0.4  # of the least legal area: a smaller island or hole is always cheaper to drop than to grow
 _CLOSE_SECOND = 0.3  # a runner-up within this share of the changed area is finished too
-_TIE = 0.01  # of the area: between equal cures, the one with more material wins, wherever they lie
 _SLIGHT = 0.04  # squares of the rule distance: a repair this cheap needs no alternatives
 _LEFTOVER = 0.2  # squares of the rule distance
 _SQUARE = np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)])
@@ -72,8 +71,7 @@ class Settle:
         price = _LEFTOVER * site.rules.distance**2 * bench.urgency
 
         def worth(trial: Trial) -> float:
-            material = (trial.edges[:, 2] - trial.edges[:, 0]) @ (trial.edges[:, 1] + trial.edges[:, 3]) / 2
-            return trial.score + (price if trial.penalty else 0) - _TIE * material
+            return trial.score + (price if trial.penalty else 0)
 
         best = standing
         margin = _CLOSE_SECOND * bench.changed_area(sketches[0].edges) if len(sketches) > 1 else 0

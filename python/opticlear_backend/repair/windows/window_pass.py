@@ -25,6 +25,7 @@ class WindowPasses:
     Attributes:
         source: The outline to stay close to.
         figures: Those of all patches so far.
+        repeated: Whether a patch has gone to the copies of a motif.
     """
 
     source: Edges
@@ -34,6 +35,7 @@ class WindowPasses:
     dispatch: Dispatch
     progress: Progress
     figures: EngineFigures = EngineFigures()
+    repeated: bool = False
     _done: int = 0
     _total: int = 0
 
@@ -48,6 +50,7 @@ class WindowPasses:
             patches = self._solve(edges, jobs, markers, np.flatnonzero(waiting), effort, polish)
             edges = self._splice(edges, jobs, patches)
             for job in jobs:
+                self.repeated |= bool(job.copies)
                 waiting[job.markers] = waiting[job.copied] = False
         return edges
 
