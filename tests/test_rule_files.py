@@ -167,7 +167,7 @@ class TestInARun:
         }
         assert opticlear("legalize", "in.gds", "-o", "out.gds", "--rules", "rules.ini").status == 0
         result = read("out.gds", "3/100").merged()
-        assert raw_violations(result, 80, 91) == 0
+        assert raw_violations(result, 80, 91) == 0 < result.area()
         assert (
             result.with_area(0, 20000, False).is_empty()
             and result.holes().with_area(0, 15000, False).is_empty()

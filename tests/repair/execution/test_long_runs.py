@@ -32,7 +32,7 @@ def outline(source, options, rules=RULES, **more):
 @pytest.fixture(scope="module")
 def local(devices):
     result = repair(devices, devices, RULES, Options(jobs=1)).region
-    assert raw_violations(devices) > 0 and raw_violations(result) == 0
+    assert raw_violations(devices) > 0 and raw_violations(result) == 0 < result.area()
     return sorted(map(str, result.each()))
 
 

@@ -27,6 +27,7 @@ def lattice(cell, a, b, count=7, without=None):
 def legalized(source, rules=RULES, **limits):
     outcome = legalize_region(source, rules, Options(jobs=1), Limits(**limits))
     assert limits or raw_violations(outcome.region) == 0
+    assert (outcome.region & source).area() > source.area() / 2
     return outcome
 
 
