@@ -16,6 +16,7 @@ from opticlear_backend.engines import rule
 from opticlear_backend.engines.diff import engine as diff
 from opticlear_backend.engines.paper import plan
 from opticlear_backend.geometry.edges import edges_of, region_of
+from opticlear_backend.geometry.layers import parse_layer
 from opticlear_backend.geometry.regions import clean_outline
 from opticlear_backend.io import layouts
 from opticlear_backend.io.atomic import write_text
@@ -52,7 +53,7 @@ class Layout:
     def read(cls, path: Path, layer: str) -> "Layout":
         layout = layouts.read_layout(path)
         cell = layouts.select_cell(layout, None)
-        drawn = layouts.drawn_region(cell, layouts.select_layer(cell, layouts.parse_layer(layer)))
+        drawn = layouts.drawn_region(cell, layouts.select_layer(cell, parse_layer(layer)))
         return cls(path.name.split(".")[0], drawn, layout.dbu)
 
 

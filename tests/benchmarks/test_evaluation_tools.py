@@ -7,8 +7,10 @@ from pathlib import Path
 
 import klayout.db as db
 import pytest
+from commands import draw
 from layouts import free_form, raw_violations
 from opticlear_backend.engines.paper import paper_outline
+from opticlear_backend.geometry.regions import clean_outline
 from opticlear_backend.options import Options
 from opticlear_backend.rules import Rules
 
@@ -51,10 +53,11 @@ def test_the_penalties_begin_at_the_feature_size(benchmark_module):
     assert curvature(0.6) == 0 < curvature(0.4)
 
 
-def test_the_evaluation_s_r_is_the_product_s(benchmark_module):
+def test_the_evaluation_s_r_is_the_product_s(benchmark_module, tmp_path):
     cases = benchmark_module("evaluation_cases")
     source = free_form(4)
-    layout = cases.Layout("noise", source, 0.001)
+    layout = cases.Layout.read(draw(tmp_path / "noise.oas", [source]), "1/0")
+    source = clean_outline(layout.region)
     result = paper_outline(source, Rules(90, 90).on_grid(0.001), Options(pixel=2)).region
     row = cases.measure(layout, cases.Case(cases.Method.R, rule=90, pixel=2), with_merit=False)
     assert row.left == row.final == (0, 0)
