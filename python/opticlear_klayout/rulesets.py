@@ -62,7 +62,7 @@ def load(
         variables: For a deck.
         copy: Where to write the rule set as a rule file.
     """
-    arguments = ["rules", "--json", *filter(None, [name_or_path, copy and f"--output={copy}"])]
+    arguments = ["rules", "--json", *filter(None, [name_or_path]), *([f"--output={copy}"] if copy else [])]
     if is_deck(name_or_path):
         job = BackendJob(f"Reading {Path(name_or_path).name}", found, arguments + deck_arguments(variables))
     else:
