@@ -6,8 +6,8 @@ import klayout.db as db
 import numpy as np
 import pytest
 from opticlear_backend.geometry.edges import edges_of
-from opticlear_backend.geometry.proximity import farthest
 from opticlear_backend.geometry.topology import counts, events
+from opticlear_backend.geometry.topology.proximity import farthest
 from scipy import ndimage
 from shapely import MultiLineString, hausdorff_distance
 

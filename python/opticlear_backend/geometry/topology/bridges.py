@@ -10,13 +10,13 @@ import shapely
 from numpy.typing import NDArray
 
 from ..edges import Floats, Indices, grown, touching
-from ..proximity import lengths, midpoints, within
 from ..rings import Rings
 from ..spatial import groups, members, numbered, runs
+from .proximity import lengths, midpoints, within
 
 _CONTACT = 2  # units of the overlay, whose crossings are rounded
 _DOT = np.array([0, 0, 0.01, 0])  # GEOS crashes on the distance to a prepared line of no length
-_SKIN = 0.2
+_SKIN = 0.2  # how far from a half the shores' share of a skin's outline may be
 _TILE = 1000  # vertices
 _SAMPLES = 100_000  # along one edge
 _COMPACT = 4  # a piece no longer than this many times its reach is all bridge

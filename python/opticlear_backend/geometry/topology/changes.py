@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..edges import Indices
-from ..proximity import farthest, lengths, midpoints, within
 from ..rings import Rings
 from ..spatial import enlarged, pairs
 from .overlay import Event
+from .proximity import farthest, lengths, midpoints, within
 
 _BLUNT = 1.5  # a piece ends a tip or a notch if it had this many times more outline than it leaves
 

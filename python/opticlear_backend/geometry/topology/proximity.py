@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .edges import Edges, Floats, Indices, boxes_of
-from .spatial import enlarged, pair_chunks, touched
+from ..edges import Edges, Floats, Indices, boxes_of
+from ..spatial import enlarged, pair_chunks, touched
 
 _PRECISION = 0.05  # database units
 
