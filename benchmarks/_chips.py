@@ -2,12 +2,13 @@
 
 import math
 
+import contourpy
 import klayout.db as db
 import numpy as np
+import shapely
 from _harness import EXAMPLES
 from opticlear_backend.io.fracture import writable
 from scipy import ndimage
-from skimage import measure
 
 SEED = 6
 
@@ -74,8 +75,9 @@ def metasurface(size: float) -> db.Layout:
     pitch, count = 20, round(5000 * math.sqrt(size))
     noise = ndimage.gaussian_filter(np.random.default_rng(SEED).normal(size=(count, count)), 110 / pitch)
     edges = []
-    for contour in measure.find_contours(np.pad(noise / noise.std(), 1, constant_values=-9), 0):
-        points = np.rint(measure.approximate_polygon(contour * pitch, 1.0)).astype(int).tolist()
+    for contour in contourpy.contour_generator(z=np.pad(noise / noise.std(), 1, constant_values=-9)).lines(0):
+        line = shapely.simplify(shapely.linestrings(contour[:, ::-1] * pitch), 1.0, preserve_topology=False)
+        points = np.rint(shapely.get_coordinates(line)).astype(int).tolist()
         edges += [db.Edge(*a, *b) for a, b in zip(points, points[1:], strict=False)]
     return flat(db.Region(db.EdgeProcessor().simple_merge_e2p(edges, False, False, 0)))
 
@@ -84,4 +86,4 @@ def _polygon(points: np.ndarray) -> db.Polygon:
     return db.Polygon([db.Point(x, y) for x, y in np.rint(points).astype(int).tolist()])
 
 
-LARGE = {"slot": slot, "ring": ring, "grating": grating, "lattice": lattice, "metasurface": metasurface}
+LARGE = {"slot": slot, "ring": ring, "grating": grating, "lattice": lattice}

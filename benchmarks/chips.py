@@ -1,29 +1,33 @@
 """Whole chips: hierarchy, large conflicts and scaling. Prints the tables of docs/chips.md.
 
-    python benchmarks/chips.py [--corpus FOLDER]           every case, the metasurface at a tenth of its area
-    python benchmarks/chips.py metasurface --size 1        one case, here at its full size
+    python benchmarks/chips.py                             the generated cases, the surface at 55 µm
+    python benchmarks/chips.py --corpus FOLDER             also the real chips that the folder holds
+    python benchmarks/chips.py shuttle --corpus FOLDER     one case
+    python benchmarks/chips.py surface --side 300          the free-form surface at this many µm
 
-Each large case runs at its size and at a tenth of that. Every result is judged by plain KLayout.
+Each large conflict runs at its size and at a tenth of that. Every result is judged by plain KLayout.
 """
 
 import argparse
+import hashlib
 import json
-import sys
 import tempfile
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import product
 from pathlib import Path
 
 import klayout.db as db
 import psutil
-from _chips import LARGE, placements
-from _harness import EXAMPLES, OPTICLEAR, Run, cores, machine, note, run_process, table
+from _chips import LARGE, metasurface, placements
+from _harness import OPTICLEAR, Run, cores, machine, note, run_process, table
 from opticlear_backend import chip
 from opticlear_backend.rules import Rules
 
-DEFAULT_SIZES = {"metasurface": 0.1}
+SHUTTLE = "shuttle", "nanobeams", "eskid"
+REAL = {"minichip": "MiniChip_1mm.gds"} | {name: f"chip_{name}.oas" for name in SHUTTLE}
 _EUCLIDEAN = db.Metrics.Euclidian
 
 
@@ -36,22 +40,26 @@ def legalize(source: Path, repeats: int = 1, *flags: str) -> tuple[Run, Path, di
 
 
 @contextmanager
-def worker_memory() -> Iterator[list[float]]:
-    """Samples, in MB, of the command's worker processes. They hold masks and windows, and nothing else."""
-    samples: list[float] = []
+def worker_memory() -> Iterator[tuple[list[float], list[float]]]:
+    """Samples of the MB of the command's workers; and the peak MB and the CPU seconds of its own process."""
+    workers: list[float] = []
+    main = [0.0, 0.0]
     done = threading.Event()
 
     def watch() -> None:
         while not done.wait(0.1):
             with suppress(psutil.Error):
                 for child in psutil.Process().children(recursive=True):
-                    if "import serve" in " ".join(child.cmdline()):
-                        samples.append(child.memory_info().rss / 1e6)
+                    words, size = child.cmdline(), child.memory_info().rss / 1e6
+                    if "import serve" in " ".join(words):
+                        workers.append(size)
+                    elif words[1:3] == list(OPTICLEAR[1:]):
+                        main[:] = max(main[0], size), sum(child.cpu_times()[:2])
 
     watcher = threading.Thread(target=watch)
     watcher.start()
     try:
-        yield samples
+        yield workers, main
     finally:
         done.set()
         watcher.join()
@@ -79,13 +87,10 @@ def flat_check(region: db.Region) -> int:
     return sum(check(70, False, _EUCLIDEAN, 80).count() for check in (region.width_check, region.space_check))
 
 
-def edge_check(region: db.Region) -> int:
+def close_edges(region: db.Region) -> db.EdgePairs:
     """The same rules on the merged edges. `Region.space_check` is quadratic in a polygon's islands."""
     edges = region.merged().edges().merged()
-    return (
-        region.width_check(70, False, _EUCLIDEAN, 80).count()
-        + edges.space_check(70, False, _EUCLIDEAN, 80).count()
-    )
+    return region.width_check(70, False, _EUCLIDEAN, 80) + edges.space_check(70, False, _EUCLIDEAN, 80)
 
 
 def original(name: str, cells: set[str]) -> str:
@@ -110,8 +115,7 @@ def inventory(layout: db.Layout, cells: set[str], layers: list[db.LayerInfo]) ->
     return found
 
 
-def minichip(corpus: Path) -> str:
-    source = corpus / "MiniChip_1mm.gds"
+def minichip(source: Path) -> str:
     run, output, report = legalize(source)
     before, after = read(source), read(output)
     started = time.perf_counter()
@@ -182,75 +186,123 @@ def large(name: str, size: float) -> list[tuple[object, ...]]:
     for share in (size / 10, size):
         note(f"{name} at size {share:g}")
         source = saved(LARGE[name](share), f"{name}{share:g}")
-        with worker_memory() as samples:
-            run, output, report = legalize(source)
-        left = max(edge_check(flattened(read(output), db.LayerInfo(1, 100))), report["after"]["raw"])
+        run, output, report = legalize(source)
+        left = max(close_edges(flattened(read(output), db.LayerInfo(1, 100))).count(), report["after"]["raw"])
         figures = (
             f"{run.seconds:.1f}",
             f"{run.cpu_seconds:.1f}",
             f"{run.seconds / first:.1f}" if first else "",
             f"{run.peak_mb:.0f}",
-            f"{max(samples):.0f}" if samples else "",
         )
         rows.append((name, f"{share:g}", f"{report['before']['raw']:,}", left, *figures))
         first = run.seconds
     return rows
 
 
-def jobs() -> str:
-    source = saved(LARGE["metasurface"](0.1), "jobs")
-    one, output, _ = legalize(source, 1, "--jobs", "1")
-    expected = flattened(read(output), db.LayerInfo(1, 100))
-    every, output, _ = legalize(source)
-    same = (flattened(read(output), db.LayerInfo(1, 100)) ^ expected).is_empty()
-    rows = [
-        (1, f"{one.seconds:.1f}", "", ""),
-        (
-            cores(),
-            f"{every.seconds:.1f}",
-            f"{one.seconds / every.seconds:.2f}",
-            "same" if same else "DIFFERENT",
-        ),
-    ]
-    return table(("jobs, on the metasurface at size 0.1", "s", "speed-up", "output"), rows)
+def hierarchical_check(path: Path) -> tuple[int, float]:
+    """The count and the seconds of KLayout's own hierarchical checks, on one core."""
+    started, layout, store = time.perf_counter(), read(path), db.DeepShapeStore()
+    count = flat_check(db.Region(layout.top_cell().begin_shapes_rec(layout.layer(1, 0)), store))
+    return count, time.perf_counter() - started
 
 
-def estimate(size: float, cpu_seconds: float) -> str:
-    """Scale the metasurface's CPU time to 1 cm², which is 10,000 times its full area."""
-    hours = cpu_seconds / size * 10_000 / 3600
+def shuttle_chip(source: Path) -> tuple[object, ...]:
+    note(source.name)
+    count, seconds = hierarchical_check(source)
+    run, output, report = legalize(source, 1, "--replace", "--jobs", "1")
+    left = max(hierarchical_check(output)[0], report["after"]["raw"])
+    times = f"{seconds:.1f}", f"{run.seconds:.1f}", f"{run.seconds / (2 * seconds + 20):.2f}"
+    return source.stem, f"{count:,}", left, f"{report['changed_nm2'] / 1e6:,.3f}", *times
+
+
+def tiled_check(path: Path) -> int:
+    """`close_edges` in tiles, since a large surface takes too much memory at once."""
+    layout, count, step = read(path), 0, 50_000
+    top, layer = layout.top_cell(), layout.layer(1, 100)
+    for x, y in product(
+        range(top.bbox().left, top.bbox().right, step), range(top.bbox().bottom, top.bbox().top, step)
+    ):
+        tile = db.Box(x, y, x + step, y + step)
+        region = db.Region()
+        region.insert(top.begin_shapes_rec_touching(layer, tile.enlarged(2000)))
+        count += sum(pair.bbox().touches(tile) for pair in close_edges(region).each())
+    return count
+
+
+def surface(side: float, compare_jobs: bool) -> str:
+    """The free-form surface on all cores and, to compare, as one job."""
+    note(f"drawing a surface of {side:g} µm")
+    source, rows = saved(metasurface((side / 100) ** 2), "surface"), []
+    results: list[tuple[Run, bytes]] = []
+    for jobs in dict.fromkeys((1, cores()) if compare_jobs else (cores(),)):
+        note(f"the surface with --jobs {jobs}")
+        with worker_memory() as (workers, main):
+            run, output, report = legalize(source, 1, "--jobs", str(jobs))
+        results.append((run, hashlib.sha256(output.read_bytes()).digest()))
+        same = results[-1][1] == results[0][1]
+        left = max(tiled_check(output), report["after"]["raw"])
+        rows.append(
+            (
+                f"{side:g} × {side:g} µm",
+                jobs,
+                f"{report['before']['raw']:,}",
+                left,
+                f"{run.seconds:.1f}",
+                f"{results[0][0].seconds / run.seconds:.2f}, {'same' if same else 'DIFFERENT'} output"
+                if len(results) > 1
+                else "",
+                f"{run.cpu_seconds / side**2 * 1e3:.1f}",
+                f"{main[0]:.0f}",
+                f"{max(workers):.0f}" if workers else "",
+            )
+        )
+    header = "surface", "jobs", "before", "after", "s", "speed-up (1.8 on two)", "CPU ms per µm² (11.3)"
+    text = table((*header, "main MB (under 1,000)", "a worker's MB"), rows)
+    return f"{text}\n\n{estimate(side, run.cpu_seconds, main[1])}" if workers else text
+
+
+def estimate(side: float, cpu_seconds: float, main_seconds: float) -> str:
+    """Scale a run to 1 cm². What the main process does itself, no worker can take."""
+    serial, shared = (
+        seconds * 1e8 / side**2 / 3600 for seconds in (main_seconds, cpu_seconds - main_seconds)
+    )
     return (
-        f"Estimate: at {cpu_seconds / size / 10:.1f} ms of CPU per µm², 1 cm² of this surface takes about "
-        f"{hours:,.0f} core-hours, or {hours / 1000:.1f} hours as separate runs on 1,000 cores."
+        f"Estimate: 1 cm² of this surface takes {shared:,.0f} core-hours on the workers and {serial:,.1f} "
+        f"hours in the main process, so one run on 1,000 cores takes {serial + shared / 1000:,.1f} hours."
     )
 
 
 def main() -> None:
-    names = ["minichip", "placements", *LARGE, "jobs"]
+    names = ["minichip", *SHUTTLE, "placements", *LARGE, "surface", "jobs"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("cases", nargs="*", help=f"some of {', '.join(names)} (default: all)")
-    parser.add_argument("--corpus", type=Path, help="the folder that holds MiniChip_1mm.gds")
-    parser.add_argument("--size", type=float, help="the share of each large case's full violating area")
+    parser.add_argument("--corpus", type=Path, help=f"the folder that holds {', '.join(REAL.values())}")
+    parser.add_argument("--size", type=float, default=1, help="the share of each large conflict's full area")
+    parser.add_argument("--side", type=float, default=55, help="of the surface, in µm")
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(names):
         parser.error(f"no such case: {', '.join(sorted(unknown))}")
-    cases = arguments.cases or names
+    cases, files = arguments.cases or names, {}
+    for name in (name for name in cases if name in REAL):
+        if arguments.corpus and (arguments.corpus / REAL[name]).is_file():
+            files[name] = arguments.corpus / REAL[name]
+        else:
+            note(f"{name} is left out: it needs --corpus, a folder that holds {REAL[name]}.")
     note("warming the compile caches")
-    legalize(EXAMPLES / "bend.gds")
-    if "minichip" in cases and arguments.corpus:
-        print(minichip(arguments.corpus), end="\n\n", flush=True)
-    elif "minichip" in cases:
-        print("MiniChip_1mm needs --corpus.", file=sys.stderr)
+    for layout in (placements(1), LARGE["grating"](0.01)):
+        legalize(saved(layout, "warm"))
+    if "minichip" in files:
+        print(minichip(files["minichip"]), end="\n\n", flush=True)
+    if rows := [shuttle_chip(files[name]) for name in SHUTTLE if name in files]:
+        header = "chip", "before", "after", "changed µm²", "KLayout's check, s", "one job, s"
+        print(table((*header, "share of 2 checks + 20 s"), rows), end="\n\n", flush=True)
     if "placements" in cases:
         print(many_placements(), end="\n\n", flush=True)
-    sizes = {name: arguments.size or DEFAULT_SIZES.get(name, 1.0) for name in cases if name in LARGE}
-    if rows := [row for name, size in sizes.items() for row in large(name, size)]:
-        header = "case", "size", "before", "after", "s", "CPU s", "time ratio (at most 12)"
-        print(table((*header, "peak MB", "a worker's MB"), rows), end="\n\n")
-    if "jobs" in cases:
-        print(jobs(), end="\n\n")
-    if "metasurface" in sizes:
-        largest = [row for row in rows if row[0] == "metasurface"][-1]
-        print(estimate(sizes["metasurface"], float(str(largest[5]))), end="\n\n")
+    if rows := [row for name in cases if name in LARGE for row in large(name, arguments.size)]:
+        header = "case", "size", "before", "after", "s", "CPU s"
+        print(table((*header, "time ratio (at most 12)", "peak MB"), rows), end="\n\n", flush=True)
+    if {"surface", "jobs"} & set(cases):
+        print(surface(arguments.side, "jobs" in cases), end="\n\n")
     print(machine())
 
 

@@ -111,6 +111,15 @@ def test_a_legal_surface_comes_back_as_it_is_drawn(alone):
     assert (outcome.before.raw, len(outcome.difference), outcome.changed_cells) == (0, 0, ())
 
 
+def test_shapes_that_overlap_come_out_clean_too():
+    c = Chip()
+    c.draw(c.top, *writable(surface() & db.Box(0, 0, 5000, 5000)))
+    c.draw(c.top, db.Polygon([db.Point(*at) for at in ((0, 0), (0, 333), (5000, 4700), (5000, 4400))]))
+    stages = set()
+    c.legalize(progress=lambda stage, *_: stages.add(stage))
+    assert "repair fields" in stages and c.violations == 0
+
+
 def test_the_kept_area_and_the_region_hold_in_every_field():
     keep, within = boxes((3300, 0, 3900, 9000)), db.Box(2500, 2500, 5500, 5500)
     c, _ = legalized(limits=Limits(keep=keep, within=within))

@@ -10,10 +10,12 @@ from types import SimpleNamespace
 
 import klayout.db as db
 import pytest
-from chips import RULES
+from chips import RULES, Chip
 from layouts import free_form, raw_violations
 from opticlear_backend import Rules
+from opticlear_backend.chip.fields import plan
 from opticlear_backend.errors import InputError
+from opticlear_backend.io.fracture import writable
 from opticlear_backend.options import Options
 from opticlear_backend.repair.execution import checkpoint, cluster, dispatch
 from opticlear_backend.repair.loop import repair
@@ -160,6 +162,18 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(
 
         assert outline(devices, options, progress=kill_a_busy_worker) == local
         assert killed and len(client.nthreads()) == 1 and not solved
+
+    with monkeypatch.context() as patch:
+        patch.setattr(plan, "MIN_VERTICES", 100)
+        patch.setattr(plan, "SIDES", (60, 60))
+        results, stages = [], set()
+        for where in (options, Options(jobs=1)):
+            c = Chip()
+            c.draw(c.top, *writable(free_form(1, 2500, feature=130, pitch=20)))
+            c.legalize(options=where, progress=lambda stage, *_: stages.add(stage))
+            results.append((sorted(c.result.each()), bool(solved)))
+        assert "repair fields" in stages and results[0][0] == results[1][0] and c.violations == 0
+        assert [here for _, here in results] == [False, True]
 
     with monkeypatch.context() as patch, pytest.raises(InputError, match="another version of OptiClear"):
         patch.setattr(cluster, "source_version", lambda: "older")

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...drc.rule import GridRules
 from ...geometry.edges import Box, Boxes, Indices, boxes_of, no_rows, rows_of, touching
-from ...geometry.regions import clean_outline, same_polygons
+from ...geometry.regions import same_polygons
 from ...geometry.rings import Rings
 from ...geometry.spatial import enlarged, numbered, touched
 from ...io.fracture import MAX_VERTICES, writable
@@ -136,7 +136,7 @@ def _repair(
 ) -> dict[str, Any]:
     """The indices of the polygons that go, and those that come. Those at `weld` are cut anew in any case."""
     polygons = polygons_in(texts)
-    source, focus = clean_outline(db.Region(polygons)), rows_of([field.box(margin(rules, 0))])
+    source, focus = db.Region(polygons).merged(), rows_of([field.box(margin(rules, 0))])
     areas = db.Region(polygons_in(keep)), db.Region(polygons_in(pins))
     outcome = legalize_region(source, rules, options, Limits(*areas, db.Box.from_s(free), focus=focus))
     places = np.vstack([_changed(source, outcome.region), np.array(weld, np.int64).reshape(-1, 4)])

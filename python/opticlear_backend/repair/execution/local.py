@@ -4,8 +4,9 @@ Threads are free to start, but part of each window is solved in Python, where th
 worker process has no such limit, and costs a second and its own memory. So a run starts on threads, and adds
 a worker each time that it has done enough work to pay for one. A field pays for one at once.
 
-The workers are plain child processes on pipes, and end when their pipe does. `ProcessPoolExecutor` would run
-the caller's script again in each of them, and leave them behind if the run were killed.
+The workers are plain child processes on pipes, and end when their pipe does. No library's pool does as well.
+`ProcessPoolExecutor` runs the caller's script again in each worker. Loky's workers start with the current
+folder on their path, so a `pickle.py` among the user's files gets run. Those of both outlive a killed run.
 """
 
 import contextlib
