@@ -5,6 +5,7 @@ import pytest
 from chips import RULES, Chip, boxes, shapes_of
 from layouts import free_form
 from opticlear_backend import chip
+from opticlear_backend.chip import cell_repair
 from opticlear_backend.errors import InputError
 from opticlear_backend.limits import Limits
 from opticlear_backend.options import Options
@@ -92,6 +93,16 @@ def test_a_waveguide_that_only_joins_a_repaired_polygon_stays_in_its_cell(c):
     c.place(c.cell("GUIDE", (0, 0, 150, 3000)), 100, 500)
     c.legalize()
     assert c.violations == 0 and c.stored() == {"A": 1, "B": 1, "GUIDE": 1}
+
+
+def test_fins_in_cells_of_their_own_are_widened_together(c, monkeypatch):
+    tasks, run = [], cell_repair.run_tasks
+    monkeypatch.setattr(cell_repair, "run_tasks", lambda own, *more: tasks.extend(own) or run(own, *more))
+    for k in range(3):
+        fin = db.Polygon([db.Point(x, y + 120 * k) for x, y in ((0, 0), (0, 60), (9000, 960), (9000, 900))])
+        c.place(c.cell(f"FIN{k}", fin))
+    assert c.legalize().changed_cells == ("FIN0", "FIN1", "FIN2")
+    assert c.violations == 0 and not tasks and c.stored() == {"FIN0": 1, "FIN1": 1, "FIN2": 1}
 
 
 def test_a_crowded_array_stays_an_array_and_periodic(c):

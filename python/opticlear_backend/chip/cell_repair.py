@@ -2,7 +2,7 @@
 
 A violation that other shapes touch may not be one on the chip, like a stub that its neighbour completes. It
 is held, and left to the second step, which sees the whole. Placements that hold the same violations share a
-repair, and that stays clear of whatever any of them has around it. A cell that has other shapes close to most
+repair, and that stays clear of whatever any of them has around it. A cell that has other shapes close to many
 of its violations, like one fin of a cladding, is left to the second step altogether.
 """
 
@@ -30,7 +30,8 @@ from .tasks import Task, run_tasks
 from .tree import Placement, Tree
 
 _ROUNDING = 2  # database units by which turning or scaling a cell can bring two of its edges closer
-_SAMPLE = 200  # markers that tell whether a cell is crowded
+_SAMPLE = 200  # places, evenly along its violations, that tell whether a cell is crowded
+_LONG = 200  # rule distances
 
 Neighbour = tuple[Drawing, tuple[int, ...], int, int]  # polygons of another stamp, and its offset from ours
 
@@ -142,8 +143,7 @@ def _situation(
     slack = 0 if placement.exact else math.ceil(_ROUNDING * max(1.0, back.mag))
     frame = db.Region(db.Box(*stamp.drawing.box).enlarged(4))
     others = db.Region([each.polygons[k].moved(x, y) for each, indices, x, y in neighbours for k in indices])
-    sample = markers[:: 1 + len(markers) // _SAMPLE]
-    if placement.exact and _touched_by(sample, others.transformed(back), rules.distance - 1).mean() > 0.5:
+    if placement.exact and _crowded(markers, others.transformed(back), rules):
         return np.ones(len(markers), np.bool_).tobytes(), b"", [], []
     others = (others & frame).transformed(back).sized(1 + slack)
     keepout = db.Region(list(keep)).transformed(back)
@@ -152,6 +152,14 @@ def _situation(
     local_pins = [pin.transformed(back) for pin in pins]
     held, barred = (_touched_by(markers, area, 1.5).tobytes() for area in (others, keepout))
     return held, barred, obstacles, local_pins
+
+
+def _crowded(markers: Indices, others: db.Region, rules: GridRules) -> bool:
+    """Whether other shapes are close to most of the violations, or to a good part over a long way."""
+    lengths = np.cumsum(1 + np.ptp(markers, axis=1).max(axis=1))
+    sample = markers[np.searchsorted(lengths, (np.arange(_SAMPLE) + 0.5) / _SAMPLE * lengths[-1])]
+    share = _touched_by(sample, others, rules.distance - 1).mean()
+    return bool(share > 0.5 or (share > 0.05 and share * lengths[-1] > _LONG * rules.distance))
 
 
 def _touched_by(markers: Indices, area: db.Region, distance: float) -> NDArray[np.bool_]:

@@ -135,6 +135,8 @@ def _freed(rings: _Rings, sides: Sides, rules: GridRules, keepout: KeepOut) -> _
     parts = zip(owner[~whole].tolist(), starts[~whole].tolist(), ends[~whole].tolist(), strict=True)
     for edge, own in groupby(parts, lambda part: part[0]):
         spans = [part[1:] for part in own]
+        if barred[edge] and lengths[edge] < step / 2:
+            continue
         if barred[edge]:
             spans = [part for span in spans for part in _clear_parts(edges[edge], *span, step, keepout)]
         for start, end in spans:
