@@ -122,6 +122,12 @@ def _open(job: Job, progress: Progress) -> tuple[Job, Loaded, str]:
     cell, targets = loaded.cell, loaded.targets
     job = fitted(job, cell)
     targets, notes = chosen(job, cell, targets)
+    notes += [
+        f"On layer {layer_label(target.layer)}, the deck has a filter of its own, so these rules count only "
+        f"where it reports them: {', '.join(rule.describe() for rule in target.filtered)}."
+        for target in targets
+        if target.filtered
+    ]
     notes += notes_on_period(job, cell, targets)
     return job, replace(loaded, targets=targets, notes=[*loaded.notes, *notes]), _sha256(Path(job.input))
 
