@@ -21,6 +21,7 @@ from ..io.layouts import find_layer
 from ..limits import Limits
 from .results import Run
 from .selection import Target, spare_label
+from .verdict import PLACEMENT
 
 if TYPE_CHECKING:
     from ..drc.deck.checks import ReadDeck
@@ -89,8 +90,8 @@ def remains_of(run: Run, targets: Sequence[Target], source: Places) -> Remains:
     assert read is not None
     reach = max(target.grid_rules.distance for target in targets)
     findings = list(islice(chain(*(layer.findings for layer in run.layers)), _EXAMINED))
-    seen = Index(each.box for each in findings)
-    held = Index(each.box for each in findings if each.reason)
+    seen = Index(each.box for each in findings if each.reason == PLACEMENT)
+    held = Index(each.box for each in findings if each.reason not in (None, PLACEMENT))
     remains: dict[str, dict[str, list[db.Polygon]]] = defaultdict(lambda: defaultdict(list))
     for name, places in places_of(in_reach(run, targets), run.cell).items():
         rules = [rule for target in targets for rule in read.rules(name, layer_label(target.layer))]

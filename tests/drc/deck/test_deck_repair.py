@@ -143,3 +143,17 @@ def test_a_repair_adds_no_marker(seed):
     assert ran.status == any(left.values())
     if min(gaps) > far - 50:
         assert ran.status == 0, ran.out
+
+
+def test_the_optics_steer_a_repair_to_a_deck():
+    pytest.importorskip("scipy")
+    guide = [db.Box(0, -250, 580, 250), db.Box(620, -250, 1200, 250)]
+    pins = [db.Path([db.Point(x - 10, 0), db.Point(x + 10, 0)], 500) for x in (0, 1200)]
+    metal = [db.Box(450, 440, 750, 1500)]
+    draw("in.gds", {"1/0": guide, "1/10": pins, "5/0": metal})
+    deck = 'si.width(70).output("W"); si.space(70).output("S"); si.sep(input(5, 0), 200).output("apart")'
+    ran = legalize(deck, "--keep-optics", "--optics-pitch", 60, "--solves", 3)
+    result = read("out.gds", "1/0")
+    assert ran.status == 0 and report()["layers"][0]["optics"]["solves"] > 1, ran.out
+    assert result.space_check(70).is_empty() and result.separation_check(region(metal), 200).is_empty()
+    assert result.area() > 0.9 * region(guide).area()
