@@ -54,7 +54,9 @@ class _Changes:
         return rows_of(trans * db.Box(*row) for row in hulls(boxes_of(self.loops), self.labels).tolist())
 
     def without(self, undone: np.ndarray) -> list[db.Polygon]:
-        edges = _net(np.vstack([self.outline, self.loops[undone[self.labels]]]))
+        loops = self.loops[undone[self.labels]]
+        near = touching(self.outline, hull(boxes_of(loops)))
+        edges = np.vstack([self.outline[~near], _net(np.vstack([self.outline[near], loops]))])
         return self.common + writable(region_of(edges))
 
 

@@ -31,17 +31,22 @@ from .spots import repair_spot
 
 _REMEMBERED = 16  # a deck can ask for several rounds, each with a result of its own
 _results: dict[tuple[str, tuple[Step, ...]], Revision] = {}
+_verdicts: dict[str, chip.Verdict] = {}  # on the source
 
 
 def legalize_as_chosen(
     job: Job, cell: db.Cell, target: Target, output: int, limits: Limits, progress: Progress
 ) -> chip.ChipOutcome:
     steps = _steps(job, cell, target)
-    revise = partial(_revised, job, target, steps, limits, progress) if steps else None
-    rules, skip = target.grid_rules, job.skip_cells
-    return chip.legalize_cell(
-        cell, target.index, output, rules, job.options, limits, skip=skip, progress=progress, revise=revise
-    )
+    given = cell, target.index, output, target.grid_rules, job.options, limits
+    legalize = partial(chip.legalize_cell, *given, skip=job.skip_cells, progress=progress)
+    if not steps:
+        return legalize()
+    key = _problem(job, target, limits)
+    revise = partial(_revised, key, job, target, steps, limits, progress)
+    outcome = legalize(revise=revise, before=_verdicts.get(key))
+    _remember(_verdicts, key, outcome.before)
+    return outcome
 
 
 def with_kept_spots(job: Job, cell: db.Cell, target: Target, limits: Limits) -> Limits:
@@ -79,9 +84,14 @@ def _spelling(name: str) -> bytes:
 
 
 def _revised(
-    job: Job, target: Target, steps: tuple[Step, ...], limits: Limits, progress: Progress, tree: Tree
+    key: str,
+    job: Job,
+    target: Target,
+    steps: tuple[Step, ...],
+    limits: Limits,
+    progress: Progress,
+    tree: Tree,
 ) -> Revision:
-    key = _problem(job, target, limits)
     done = next((count for count in range(len(steps), 0, -1) if (key, steps[:count]) in _results), 0)
     drawings, outcomes = _results[key, steps[:done]] if done else (tree.contents(), [])
     own = {drawing: tree.drawings.of(drawing.polygons) for drawing in set(drawings)}
@@ -89,11 +99,15 @@ def _revised(
     for count in range(done + 1, len(steps) + 1):
         contents, more = _taken(job, target, steps[:count], limits, progress, tree, revision)
         revision = contents, revision[1] + more
-    _results.pop((key, steps), None)
-    _results[key, steps] = revision
-    for old in list(_results)[:-_REMEMBERED]:
-        del _results[old]
+    _remember(_results, (key, steps), revision)
     return revision
+
+
+def _remember(memory: dict, key: object, value: object) -> None:
+    memory.pop(key, None)
+    memory[key] = value
+    for old in list(memory)[:-_REMEMBERED]:
+        del memory[old]
 
 
 def _problem(job: Job, target: Target, limits: Limits) -> str:
