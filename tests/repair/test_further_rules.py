@@ -92,6 +92,26 @@ def test_a_near_miss_between_layers_is_repaired(kind, value, other, check):
     assert (result ^ BAR).sized(-20).is_empty()
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_free_form_device_is_cut_back_into_its_cladding(seed):
+    source = free_form(seed, 600, 60)
+    cladding = db.Region(source.bbox().enlarged(55))
+    result = repaired(source, RULES.with_rule("enclosed", 80, other="6/0"), layers={"6/0": cladding})
+    assert cladding.enclosing_check(result, 80).is_empty() and raw_violations(result) == 0
+    assert (result & source).area() > 0.6 * source.area()
+
+
+def test_a_tooth_under_a_window_is_widened_in_view_of_its_neighbour_outside():
+    comb, window = (
+        boxes((0, -400, 700, 0), (0, 0, 300, 700), (400, 0, 490, 700)),
+        boxes((380, -100, 900, 500)),
+    )
+    rules = Rules(70, 100).with_rule("width", 140, angle=80, on="self & 7/0")
+    result = repaired(comb, rules, layers={"7/0": window})
+    assert raw_violations(result, 70, 100) == 0 and (result & comb).area() > 0.8 * comb.area()
+    assert (result & window).width_check(140, False, EUCLIDEAN, 80).is_empty()
+
+
 def test_a_placement_error_is_left_and_named():
     rules = RULES.with_rule("separation", 200, other="5/0")
     result = legalize(BAR, rules, dbu=0.001, layers={"5/0": boxes((800, 560, 1200, 900))})

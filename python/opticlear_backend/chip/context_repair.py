@@ -24,8 +24,8 @@ from ..limits import Limits
 from ..options import Options
 from ..outcome import Outcome
 from ..progress import Progress
+from ..repair.breaches import curable
 from ..repair.effort import margin
-from ..repair.further import curable
 from .check import Checker
 from .drawing import Drawing, flattened
 from .nearby import Nearby

@@ -16,9 +16,9 @@ from ..limits import Limits
 from ..options import Options, Symmetry
 from ..outcome import EngineFigures, Outcome
 from ..progress import Progress, silent
+from ..repair.breaches import walls
 from ..repair.effort import MAX_EFFORT, margin
 from ..repair.execution.dispatch import dispatching
-from ..repair.further import walls
 from ..repair.legalize import legalize_region
 from .cell_repair import repair_cells
 from .check import Checker, Verdict

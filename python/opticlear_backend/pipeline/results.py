@@ -95,8 +95,8 @@ class Run:
 
     @property
     def deck_decides(self) -> bool:
-        """Whether the rules were read from the deck that was run. They only stand in for it, then."""
-        return self.deck is not None and self.job.rule_set.deck is not None
+        """Whether the rules all came from the deck that was run. They only stand in for it, then."""
+        return self.deck is not None and self.job.rule_set.deck is not None and not self.job.overrides
 
     @cached_property
     def deck_sha256(self) -> str | None:

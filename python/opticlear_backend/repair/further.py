@@ -13,17 +13,17 @@ once, and then with a margin.
 
 import logging
 import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import klayout.db as db
 import numpy as np
 
 from .. import drc
 from ..drc import GridRules, Rule
-from ..drc.barrier import Barrier
 from ..drc.check import check_further
-from ..drc.kinds import Grid, Space, Width
+from ..drc.derived import SELF
+from ..drc.kinds import Area, Grid, HoleArea, Space, Width
 from ..drc.kinds.pairs import EdgeRule
 from ..drc.layer import Layer
 from ..drc.markers import markers_on
@@ -34,13 +34,14 @@ from ..geometry.spatial import enlarged
 from ..limits import Limits
 from ..options import Options, Symmetry
 from ..outcome import EngineFigures, Outcome
+from .breaches import breaches, curable
 from .effort import MAX_EFFORT, margin
 from .keepout import KeepOut
 from .view import View, views
 
 Legalize = Callable[[db.Region, GridRules, Options, Limits], Outcome]
 
-_ROUNDS = 6
+_ROUNDS = 8
 _log = logging.getLogger(__name__)
 
 
@@ -66,64 +67,6 @@ def _settled(layer: Layer, rules: GridRules, limits: Limits) -> tuple[GridRules,
     settled = [rule.settled(layer) for rule in (*rules.checks, *rules.further)]
     keep = sum((area for _, area in settled), limits.keep)
     return GridRules.of((rule for rule, _ in settled), rules.nm), replace(limits, keep=keep)
-
-
-@dataclass(frozen=True)
-class _Breach:
-    """Where a view reaches into a barrier: by so little that it can be cut off, and deeper."""
-
-    view: View
-    barrier: Barrier
-    shallow: db.Region
-    deep: db.Region
-
-    def keep_out(self, rules: GridRules, shelter: bool, spare: int = 0) -> db.Region:
-        """A wall along the barrier, one unit inside it, so that an edge right on its border can move off."""
-        distance = self.barrier.distance
-        wall = self.barrier.within(distance + spare - 1, 1) - self.barrier.within(
-            min(0, distance - rules.width)
-        )
-        return self.view.confined(wall if shelter else wall - self.deep.sized(rules.distance))
-
-
-def _breaches(
-    layer: Layer, rules: GridRules, around: db.Region, limits: Limits, spare: int = 0
-) -> Iterator[_Breach]:
-    for rule in rules.further:
-        barrier = rule.barrier(layer, around)
-        for view in views(rule.on, layer, around.bbox()) if barrier else ():
-            assert barrier is not None
-            shallow = deep = db.Region()
-            if found := check_further(layer, [rule]).get(rule):
-                barred = barrier.within(barrier.distance + spare + (rules.grid > 1) * rules.grid, 2)
-                own = layer.derived(rule.on).merged
-                reported = found.polygons(1) if isinstance(found, db.EdgePairs) else found
-                pieces = (barred & own if barrier.material else barred - own).interacting(reported)
-                deep = pieces.overlapping(barrier.within(barrier.distance - rules.width + 1))
-                shallow = view.confined(pieces - deep)
-                shallow = shallow.not_interacting(limits.keep + limits.pins)
-                shallow = shallow if limits.within is None else shallow.inside(db.Region(limits.within))
-                shallow = shallow if limits.focus is None else shallow.interacting(area_of(limits.focus))
-            yield _Breach(view, barrier, shallow, deep)
-
-
-def walls(layer: Layer, rules: GridRules, around: db.Region) -> db.Region:
-    """The keep-out that stops a repair within `around` from breaking a rule between layers."""
-    breaches = _breaches(layer, rules, around, Limits())
-    return sum((breach.keep_out(rules, True) for breach in breaches), db.Region())
-
-
-def curable(layer: Layer, rules: GridRules, limits: Limits) -> list[db.Box]:
-    """The places that break a further rule, less the placement errors."""
-    places = []
-    for rule, found in check_further(layer, rules.further).items():
-        if rule.plain() is None and rule.layers:
-            around = found.extents(int(rule.value) + 2 * rules.distance).merged()
-            breaches = _breaches(layer, replace(rules, further=(rule,)), around, limits)
-            places += [piece.bbox() for breach in breaches for piece in breach.shallow.each()]
-        else:
-            places += [each.bbox() for each in found.each()]
-    return places
 
 
 class _Turns:
@@ -177,7 +120,7 @@ class _Turns:
         if rules.snap:
             self.region = snapped(self.region, rules.grid, held=KeepOut(limits, with_pins=True).holds)
         keep = limits.keep
-        for breach in _breaches(self.layer, rules, db.Region(self.frame), limits, spare):
+        for breach in breaches(self.layer, rules, db.Region(self.frame), limits, spare):
             keep = keep + breach.keep_out(rules, self.shelter, spare)
             if not breach.shallow.is_empty():
                 before = breach.view.of(self.layer)
@@ -202,40 +145,55 @@ class _Turns:
         rules = self._plain_rules(view, list(broken), turn)
         focus = markers_on(broken.values(), rules)
         focus = enlarged(focus[KeepOut(limits).wanted(focus)], 1 + turn * rules.distance // 2)
-        if len(focus):
-            places = KeepOut(limits, with_pins=True).free(area_of(focus).merged())
-            padded = view.padded(
-                self.region, view.of(self.layer), places, rules, options.keep_topology or turn > 2
+        if not len(focus):
+            return
+        keepout, stubborn = KeepOut(limits, with_pins=True), options.keep_topology or turn > 2
+        wanted = view.pads(view.of(self.layer), keepout.free(area_of(focus).merged()), rules, stubborn)
+        pads = [(keepout.free(pad), adds) for pad, adds in wanted]
+        drawn = self.region
+        for pad, adds in pads:
+            drawn = drawn + pad if adds else drawn - pad
+        padded = sum((pad for pad, _ in pads), db.Region())
+        self.region = snapped(clean_outline(drawn), rules.grid, but=self.region)
+        focus = np.vstack([focus, enlarged(rows_of(pad.bbox() for pad in padded.each()), 1)])
+        if turn and self.rules.checks and view.free is not None:
+            # The derived layer hides the neighbours that the cure must suit, and the drawn one does not.
+            rules = self._plain_rules(view, list(broken), turn, on_drawn=True)
+            view, keep = (
+                View(SELF),
+                padded.edges().extended(0, 0, 1, 1, False) & view.fixed(self.frame).sized(1),
             )
-            if (changed := KeepOut(limits, with_pins=True).free(padded ^ self.region)).area():
-                whole = changed.area() == (padded ^ self.region).area()
-                self.region = snapped(
-                    padded if whole else clean_outline(self.region ^ changed), rules.grid, but=self.region
-                )
-                focus = np.vstack([focus, enlarged(rows_of(piece.bbox() for piece in changed.each()), 1)])
-            limits = replace(limits, keep=limits.keep + view.fixed(self.frame), focus=focus)
-            before = view.of(self.layer)
-            after = self._repaired(before, rules, options, limits)
-            self.region = view.carried(self.region, before, after, self.rules.grid)
+        else:
+            keep = view.fixed(self.frame)
+        before = view.of(self.layer)
+        after = self._repaired(before, rules, options, replace(limits, keep=limits.keep + keep, focus=focus))
+        self.region = view.carried(self.region, before, after, self.rules.grid)
 
-    def _plain_rules(self, view: View, broken: list[Rule], turn: int) -> GridRules:
+    def _plain_rules(self, view: View, broken: list[Rule], turn: int, on_drawn: bool = False) -> GridRules:
         """The rules that cure the broken ones, and for the other kinds those that the view has anyway."""
         standing = [
             plain
             for rule in self.local
             if (plain := rule.plain()) and replace(plain, on=view.expression) == rule
         ]
-        for rule in self.rules.checks:
-            if isinstance(rule, Width | Space):
-                side = Width if isinstance(rule, Width) != view.opposed else Space
-                standing.append(side(rule.value, angle=rule.angle))
-            elif view.free is None:
-                standing.append(rule)
+        own = [
+            rule for rule in self.rules.checks if view.free is None or on_drawn or isinstance(rule, EdgeRule)
+        ]
+        standing += _mirrored(own, view.opposed)
         cures = [rule.cure(turn, self.rules.grid) for rule in broken]
         known = [*cures, *(standing if turn else ())]
         chosen = [_strictest([rule for rule in known if type(rule) is type(cure)]) for cure in cures]
         grid = [Grid(self.rules.grid)] if self.rules.grid > 1 else []
-        return replace(GridRules.of([*chosen, *standing, *grid], self.rules.nm), further=())
+        return replace(
+            GridRules.of(_mirrored([*chosen, *standing, *grid], on_drawn and view.opposed), self.rules.nm),
+            further=(),
+        )
+
+
+def _mirrored(rules: list[Rule], opposed: bool) -> list[Rule]:
+    """The plain rules as they read on the opposite of a layer."""
+    opposites = {Width: Space, Space: Width, Area: HoleArea, HoleArea: Area} if opposed else {}
+    return [opposites[type(r)](**r.settings()) if type(r) in opposites else r for r in rules]
 
 
 def _tier(rule: Rule, broken: Iterable[Rule]) -> int:

@@ -4,6 +4,7 @@ Wherever the other layers allow it, a derived layer either follows the drawn lay
 does, or opposes it, as a slab less its etch does. Elsewhere it is fixed.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import klayout.db as db
@@ -40,19 +41,19 @@ class View:
     def fixed(self, frame: db.Box) -> db.Region:
         return db.Region() if self.free is None else db.Region(frame) - self.free
 
-    def padded(
-        self, drawn: db.Region, derived: db.Region, places: db.Region, rules: GridRules, stubborn: bool
-    ) -> db.Region:
-        """The drawn layer, changed so that the derived one meets the fixed ground legally at some places.
+    def pads(
+        self, derived: db.Region, places: db.Region, rules: GridRules, stubborn: bool
+    ) -> Iterator[tuple[db.Region, bool]]:
+        """What to add to the drawn layer, or take off it, for the derived one to end legally at some places.
 
-        The edges on that border are the other layer's, which the solver cannot move. So each gets a square
-        pad of the rule's size or, if it borders on much less, loses that. Narrow gaps there are opened.
+        The edges where it meets the fixed ground are another layer's, which the solver cannot move. So each
+        gets a pad of the rule's size or, if it borders on much less, loses that. Narrow gaps are opened.
 
         Args:
             stubborn: Only add to the derived layer, which must come to an end.
         """
         if self.free is None:
-            return drawn
+            return
         rim = self.free.edges().interacting(places).extended(0, 0, 1, 1, False)
         for material, size in ((True, rules.width), (False, rules.space)):
             part = derived if material else self.free - derived
@@ -64,8 +65,7 @@ class View:
                         longer, longer, spare, size + spare, False
                     ) & self.free.sized(spare)
                     adds = stubborn or material == ((part & pad).area() >= 0.4 * pad.area())
-                    drawn = drawn + pad if adds != self.opposed else drawn - pad
-        return clean_outline(drawn)
+                    yield pad, adds != self.opposed
 
     def carried(self, drawn: db.Region, before: db.Region, after: db.Region, grid: int) -> db.Region:
         """The drawn layer with the derived layer's change. Edges are added up, which rounds no others."""

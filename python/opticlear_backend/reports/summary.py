@@ -60,7 +60,7 @@ def _layer(layer: LayerRun, run: Run, verbose: bool) -> Iterator[str]:
     yield from (f"  {label:<12}{text}" for label, text in describe_figures(layer, verbose))
     if layer.repair is not None:
         yield from _events(layer.repair.difference, run.layout.dbu)
-    if len(layer.findings) and (verbose or run.job.overrides or not (run.deck_decides and run.clean)):
+    if len(layer.findings) and (verbose or not (run.deck_decides and run.clean)):
         yield from _findings(layer, run.layout.dbu)
     if layer.repair is not None and layer.repair.optics is not None:
         yield from layer.repair.optics.summary_lines()

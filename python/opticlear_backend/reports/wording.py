@@ -145,7 +145,7 @@ def describe_notes(run: Run) -> list[str]:
     ]
     if run.deck_decides and run.clean and run.violations:
         drastic.append(
-            f"{WARNING if run.job.overrides else 'The deck decides.'} OptiClear's own check finds "
+            "The deck decides. OptiClear's own check finds "
             f"{plural(run.violations, 'violation')} that the deck does not."
         )
     return sorted([*run.notes, *drastic], key=lambda note: note.startswith(WARNING))

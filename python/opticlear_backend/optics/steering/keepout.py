@@ -8,7 +8,7 @@ from ...drc import GridRules
 from ...drc.derived import SELF
 from ...drc.layer import Layer
 from ...limits import Limits
-from ...repair.further import walls
+from ...repair.breaches import walls
 
 _HELD = ("width", "space", "width_angle", "space_angle", "min_area", "min_hole_area")
 
