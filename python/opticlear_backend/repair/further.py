@@ -42,6 +42,7 @@ from .view import View, views
 Legalize = Callable[[db.Region, GridRules, Options, Limits], Outcome]
 
 _ROUNDS = 8
+_ON_DRAWN = 2  # the turn from which a derived layer is repaired on the drawn one
 _log = logging.getLogger(__name__)
 
 
@@ -81,6 +82,7 @@ class _Turns:
         self.frame = source.bbox().enlarged(2 * margin(rules, MAX_EFFORT))
         for rule in self.local:
             self.frame += self.layer.derived(rule.on).merged.bbox().enlarged(12 * math.ceil(rule.value**0.5))
+        self.borders = db.Region()  # where pads meet the fixed ground, which the next repair must leave
         self.figures = EngineFigures()
         self.symmetry: tuple[str, ...] | None = None
 
@@ -96,7 +98,10 @@ class _Turns:
         for turn in range(_ROUNDS):
             start, held = self.region, self._cut_back(turn)
             if plain.checks:
-                self.region = self._repaired(self.region, plain, later if turn else options, held)
+                padded = replace(held, keep=held.keep + self.borders)
+                self.region = self._repaired(self.region, plain, later if turn else options, padded)
+                if not self.borders.is_empty():  # but a pad that is itself too close must yield
+                    self.region, self.borders = self._repaired(self.region, plain, later, held), db.Region()
             broken = check_further(self.layer, self.local, thorough=True)
             left = len(curable(self.layer, self.rules, self.limits)) + len(
                 drc.check_merged(self.region, plain)
@@ -156,15 +161,15 @@ class _Turns:
         padded = sum((pad for pad, _ in pads), db.Region())
         self.region = snapped(clean_outline(drawn), rules.grid, but=self.region)
         focus = np.vstack([focus, enlarged(rows_of(pad.bbox() for pad in padded.each()), 1)])
-        if turn and self.rules.checks and view.free is not None:
+        keep = view.fixed(self.frame)
+        border = padded.edges().extended(0, 0, 1, 1, False) & keep.edges().extended(0, 0, 1, 1, False)
+        self.borders += border
+        if turn >= _ON_DRAWN and self.rules.checks and view.free is not None:
             # The derived layer hides the neighbours that the cure must suit, and the drawn one does not.
+            # There the rule is stricter than it need be, which is no reason to cut a feature.
             rules = self._plain_rules(view, list(broken), turn, on_drawn=True)
-            view, keep = (
-                View(SELF),
-                padded.edges().extended(0, 0, 1, 1, False) & view.fixed(self.frame).sized(1),
-            )
-        else:
-            keep = view.fixed(self.frame)
+            view, keep = View(SELF), border
+            options = replace(options, keep_topology=options.keep_topology or turn < 2 * _ON_DRAWN)
         before = view.of(self.layer)
         after = self._repaired(before, rules, options, replace(limits, keep=limits.keep + keep, focus=focus))
         self.region = view.carried(self.region, before, after, self.rules.grid)
