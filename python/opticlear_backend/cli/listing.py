@@ -103,6 +103,8 @@ def _meaning(check: dict[str, Any]) -> str:
 
 def _remarks(rule_set: RuleSet) -> Iterator[str]:
     yield f"The rules of {Path(rule_set.name).name}. Lengths are in nm and angles in degrees."
+    if rule_set.deck is not None and rule_set.deck.asks:
+        yield "The deck looks at which layers a layout has. These are its rules for one that has them all."
     for check in _checks(rule_set):
         if not check["rules"]:
             yield f"Only the deck itself checks: {check['name']} ({check['place']})"

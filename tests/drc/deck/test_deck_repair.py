@@ -7,7 +7,7 @@ from pathlib import Path
 import klayout.db as db
 import pytest
 from commands import draw, opticlear, read, region, report, same
-from layouts import free_form
+from layouts import EXAMPLES, free_form, raw_violations
 from opticlear_backend.drc.deck.application import find_klayout
 
 pytestmark = [
@@ -27,6 +27,14 @@ def legalize(deck, *words):
 
 def slot(x, gap):
     return [db.Box(x, 0, x + 400, 300), db.Box(x + 400 + gap, 0, x + 800 + gap, 300)]
+
+
+def test_the_example_deck_passes_the_bend():
+    deck = EXAMPLES / "foundry.lydrc"
+    ran = opticlear("legalize", EXAMPLES / "bend.gds", "-o", "out.gds", "--rules", deck, "--replace", "-j", 1)
+    source, result = read(EXAMPLES / "bend.gds", "1/0"), read("out.gds", "1/0")
+    assert (ran.status, raw_violations(result, 69, 79)) == (0, 0)
+    assert 0 < (source ^ result).area() < 0.01 * source.area()
 
 
 def test_a_filter_of_its_own_and_a_check_that_is_not_understood_in_a_hierarchy():

@@ -123,16 +123,22 @@ module OptiClear
 
       def _input(layout, cell, indexes, selection, box, *)
         data = super
-        labels = indexes.map { |index| layout.get_info(index) }.select { |info| info.layer >= 0 }.map { |info| Trace.label(info) }
-        step = Trace.step(data.is_a?(RBA::Texts) ? "texts" : "input", labels, labels.any? { |each| Trace.present?(each) })
+        infos = indexes.map { |index| layout.get_info(index) }
+        labels = infos.select { |info| info.layer >= 0 }.map { |info| Trace.label(info) }
+        live = labels.any? { |each| Trace.present?(each) }
+        step = Trace.step(data.is_a?(RBA::Texts) ? "texts" : "input", labels, live)
         step = Trace.step("filter", [{ "step" => step }]) if box || !selection.empty?
         Trace.mark(data, step)
       end
 
       def _reported(data, name = nil, description = nil, *)
         ANSWER["dbu"] = @dbu
-        name = OptiClear.text(name.is_a?(Array) ? name.join(".") : name)
-        OUTPUTS << { "name" => name, "description" => OptiClear.text(description), "step" => Trace.encoded(data)["step"], "place" => OptiClear.place(caller) }
+        OUTPUTS << {
+          "name" => OptiClear.text(name.is_a?(Array) ? name.join(".") : name),
+          "description" => OptiClear.text(description),
+          "step" => Trace.encoded(data)["step"],
+          "place" => OptiClear.place(caller)
+        }
       end
 
       %i[secondary _make_node].each do |method|
@@ -156,7 +162,8 @@ module OptiClear
 
       %i[layers layout].each do |method|
         define_method(method) do
-          ANSWER["asks"] = true unless caller(1, 1)[0].start_with?(FOLDER) || method == :layout && caller(1, 1)[0].start_with?(":/")
+          engine = method == :layout ? [":/"] : [] # the engine's own `layers` asks for the deck
+          ANSWER["asks"] = true unless caller(1, 1)[0].start_with?(FOLDER, *engine)
           super()
         end
       end
@@ -164,8 +171,10 @@ module OptiClear
 
     module Layer
       # These work on the geometry themselves.
-      own = %i[dup select collect collect_to_region collect_to_edges collect_to_edge_pairs with_density without_density]
-      (own + %i[select_props remove_props map_props]).each do |method|
+      %i[
+        dup select collect collect_to_region collect_to_edges collect_to_edge_pairs
+        with_density without_density select_props remove_props map_props
+      ].each do |method|
         define_method(method) do |*args, &block|
           super(*args, &block).tap { |layer| Trace.mark(layer.data, Trace.step(method.to_s, [self])) }
         end
@@ -197,7 +206,8 @@ module OptiClear
     module Executable
       def initialize(macro, *)
         super
-        (1..macro.text.b.count("\n") + 1).map { |line| RBA::Macro.real_path(macro.path, line) }.uniq.each { |path| Trace.read(path) }
+        lines = 1..macro.text.b.count("\n") + 1
+        lines.map { |line| RBA::Macro.real_path(macro.path, line) }.uniq.each { |path| Trace.read(path) }
       end
 
       def execute
