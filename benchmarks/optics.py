@@ -122,7 +122,7 @@ def main() -> int:
             left = figures["after"] + (
                 roundness.spots(steered.region, rules.min_radius) if rules.min_radius else 0
             )
-            missed += [f"{name}, {goal}: not clean"] * (left > 0)
+            missed += [f"{name}, {goal}: not clean"] * bool(left)
             changed = f"{figures['changed_nm2'] / 1000:.0f}"
             rows.append([name, goal, f"{source:.3f}", f"{merit:.3f}", left, changed, *work])
 

@@ -18,8 +18,10 @@ from .spatial import runs
 
 
 class Seam(NamedTuple):
-    """Attributes:
-    known: The vertices that may stay off the grid, given within the period.
+    """Where the copies meet.
+
+    Attributes:
+        known: The vertices that may stay off the grid, given within the period.
     """
 
     period: Period

@@ -21,9 +21,11 @@ _MOST_PERIODS = 8  # along an axis of the simulator's grid
 
 
 class Block:
-    """Attributes:
-    goal: With its grid moved by whole periods, onto the block.
-    source: The block of the source.
+    """Enough copies to cover the period and the simulator's grid.
+
+    Attributes:
+        goal: With its grid moved by whole periods, onto the block.
+        source: The block of the source.
     """
 
     def __init__(

@@ -11,7 +11,7 @@ from ...drc import GridRules
 from ...drc.periodic import period_of
 from ...geometry.edges import edges_of
 from ...geometry.seam import stitched, wrapped
-from ...geometry.symmetry import held, names_of
+from ...geometry.symmetry import IDENTITY, held, names_of
 from ...geometry.topology.tiled import tiled_events
 from ...limits import Limits
 from ...options import Options, Symmetry
@@ -57,7 +57,14 @@ def _repaired(steps: Steps, options: Options) -> Cell:
     if not tried or len(tried[0].faults) or (not options.paper and _has_jogs(tried[0], tiling)):
         tried.insert(0, allowed(steps.by_boxes(source)))
     best = min(tried, key=lambda cell: len(cell.faults))
-    if len(best.faults) and not options.keep_topology:
+    if len(best.faults) and options.symmetry is Symmetry.AUTO and len(tiling.maps) > 1:
+        # A layout that cannot be taped out is worse than a lopsided one.
+        maps, tiling.maps = tiling.maps, IDENTITY
+        best = min(best, allowed(steps.by_boxes(best)), key=lambda cell: len(cell.faults))
+        tiling.maps = maps
+    # What a pin or another layer holds up is no reason to give up the shape.
+    free = not (options.keep_topology or tiling.rules.layers) and tiling.limits.pins.is_empty()
+    if len(best.faults) and free:
         plainer = map(tiling.judged, filter(tiling.allows, sorted(_rectangles(tiling), key=tiling.change)))
         return next((cell for cell in plainer if not len(cell.faults)), best)
     return best

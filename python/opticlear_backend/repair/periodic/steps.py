@@ -39,8 +39,10 @@ _SPARES = (0, 1, 2)  # grid steps beyond the rule, for each further try at what 
 
 
 class Steps:
-    """Attributes:
-    figures: The engine's, over all the repairs so far.
+    """Runs the flat repairs.
+
+    Attributes:
+        figures: The engine's, over all the repairs so far.
     """
 
     def __init__(self, tiling: Tiling, flat: Flat, options: Options, progress: Progress) -> None:

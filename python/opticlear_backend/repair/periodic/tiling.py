@@ -1,6 +1,6 @@
 """What holds while one period is repaired: its rules, its limits, its symmetry and its seam."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ from ..constraints import constraints_of
 
 _ROOM = 9  # rule distances by which the shapes may grow along an axis that does not repeat
 _FEW = 6  # faults at one vertex of the seam: rounding does not make more
-_TAKEN = 2**40
+_TAKEN = 2**40  # no vertex lies here
 
 
 class Cell(NamedTuple):
@@ -34,10 +34,12 @@ class Cell(NamedTuple):
 
 
 class Tiling:
-    """Attributes:
-    source: The period to stay close to.
-    frame: The period's box, with room to grow along an axis that does not repeat.
-    maps: The symmetries to hold, about the middle of that box.
+    """Judges versions of a period, and shows each amid its copies.
+
+    Attributes:
+        source: The period to stay close to.
+        frame: The period's box, with room to grow along an axis that does not repeat.
+        maps: The symmetries to hold, about the middle of that box.
     """
 
     def __init__(
@@ -123,10 +125,8 @@ class Tiling:
         """The best way to give a period back its symmetry, or the period itself if there is none."""
         if holds_for(edges_of(cell.region).astype(float), self.maps):
             return cell
-        return self.best(map(self.judged, self._folds(cell.region)), cell)
-
-    def best(self, cells: Iterable[Cell], default: Cell) -> Cell:
-        return min(cells, key=lambda cell: (len(cell.faults), self.change(cell.region)), default=default)
+        cells = map(self.judged, self._folds(cell.region))
+        return min(cells, key=lambda each: (len(each.faults), self.change(each.region)), default=cell)
 
     def change(self, region: db.Region) -> int:
         return (region ^ self.source).area()
@@ -161,7 +161,7 @@ class Tiling:
 
     def _hold(self, symmetry: Symmetry) -> None:
         wanted = group_of(symmetry, tuple(rows_of([self.frame])[0].tolist()))
-        maps = fitting(wanted, self.period, self.rules.grid)
+        maps = _fitting(wanted, self.period, self.rules.grid)
         if symmetry is Symmetry.AUTO:
             limits = replace(self.limits, keep=self.keep, within=None)
             self.source = constraints_of(self.source, no_rows(), self.rules, symmetry, limits).source
@@ -177,7 +177,7 @@ class Tiling:
         self.source = folded
 
 
-def fitting(maps: Floats, period: Period, grid: int) -> Floats:
+def _fitting(maps: Floats, period: Period, grid: int) -> Floats:
     """The maps that take the grid, and the lattice of the copies, onto itself."""
     return on_grid(maps if period.x == period.y else maps[maps[:, 1] == 0], grid)
 
