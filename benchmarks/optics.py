@@ -125,6 +125,7 @@ def main() -> int:
             missed += [f"{name}, {goal}: not clean"] * bool(left)
             changed = f"{figures['changed_nm2'] / 1000:.0f}"
             rows.append([name, goal, f"{source:.3f}", f"{merit:.3f}", left, changed, *work])
+            note(" ".join(map(str, rows[-1])))
 
     header = ["device", "steering", "source's merit", "merit", "violations", "changed, 1000 nm²"]
     print(table([*header, "solves", "seconds", "outside the solver"], rows), machine(), sep="\n\n")
