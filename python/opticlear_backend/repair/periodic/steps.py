@@ -22,7 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...drc import GridRules
-from ...geometry.edges import Boxes, bounds, edges_of, region_of, rows_of, touching
+from ...geometry.edges import Boxes, area_of, bounds, edges_of, region_of, rows_of, touching
 from ...geometry.seam import net, stitched
 from ...geometry.spatial import enlarged, groups, hulls
 from ...limits import Limits
@@ -35,7 +35,9 @@ Flat = Callable[[db.Region, GridRules, Options, Limits, Progress], Outcome]
 
 _BLOCK = 7  # rule distances from the period to the block's border, which must not disturb it
 _SMALLEST = 1.5  # rule distances across a box that can hold a conflict
-_SPARES = (0, 1, 2)  # grid steps beyond the rule, for each further try at what is left
+# The further tries at what is left: grid steps beyond the rule, and whether the edges at the seam stay.
+# The cut can undo a cure that moves those.
+_TRIES = ((0, True), (0, False), (1, False), (0, True), (0, False), (2, False), (0, True), (0, False))
 
 
 class Steps:
@@ -90,13 +92,13 @@ class Steps:
             faults, _, inside = self._sorted(cell, box, patient)
             if inside.any():
                 yield (cell := self._in_box(cell, box, faults[inside], rules))
-        for spare in _SPARES if boxes else ():
+        for spare, pinned in _TRIES if boxes else ():
             stricter = replace(rules.scaled(1, spare * rules.grid), further=rules.further, grid=rules.grid)
             for conflict in hulls(cell.faults, groups(enlarged(cell.faults, 1))).tolist():
-                place = db.Box(*conflict).enlarged(rules.distance * (1 if spare else _BLOCK))
+                place = db.Box(*conflict).enlarged(rules.distance * _BLOCK)
                 box = place & db.Box(place.center(), place.center()).enlarged(*self._half)
                 if len(faults := self._sorted(cell, box)[0]):
-                    yield (cell := self._in_box(cell, box, faults, stricter))
+                    yield (cell := self._in_box(cell, box, faults, stricter, pinned))
 
     def _boxes(self) -> list[db.Box]:
         """Each is centred where the period's mirror axes cross, so that the repair in it holds them."""
@@ -138,10 +140,16 @@ class Steps:
             (extents[:, :2] >= row[:2]).all(axis=1) & (extents[:, 2:] <= row[2:]).all(axis=1),
         )
 
-    def _in_box(self, cell: Cell, box: db.Box, faults: Boxes, rules: GridRules) -> Cell:
+    def _in_box(self, cell: Cell, box: db.Box, faults: Boxes, rules: GridRules, pinned: bool = False) -> Cell:
         tiling = self.tiling
         block, limits = tiling.around(cell.region, box)
         limits = replace(limits, within=box, focus=enlarged(faults, 1))
+        if pinned:
+            points = edges_of(cell.region)[:, :2]
+            seam = points[(points == 0)[:, tiling.period.axes].any(axis=1)]
+            limits = replace(
+                limits, keep=limits.keep + area_of(tiling.copied(enlarged(np.tile(seam, 2), 1), box))
+            )
         symmetry = Symmetry.AUTO if len(tiling.maps) > 1 else Symmetry.NONE
         options = replace(self._options, paper=False, symmetry=symmetry)
         before, after = edges_of(block), edges_of(self._repaired(block, rules, options, limits))
