@@ -1,4 +1,4 @@
-"""OptiClear: make free-form photonic layouts pass width and spacing rules.
+"""OptiClear: make free-form photonic layouts pass a foundry's design rules.
 
 The names in `__all__` and the module `opticlear_backend.operators` are the public interface.
 """
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .optics import KeepOptics, Objective, Sensitivity
     from .rules import Rules
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["InputError", "KeepOptics", "Objective", "Result", "Rules", "Sensitivity", "legalize"]
 
 # Imported on first use, so that `opticlear --help` loads neither NumPy nor KLayout.

@@ -5,6 +5,7 @@ from pathlib import Path
 import klayout.db as db
 import pytest
 from chips import Chip
+from commands import opticlear
 from layouts import free_form, raw_violations
 from opticlear_backend import Rules, chip, legalize
 from repairs import boxes, vertices
@@ -77,3 +78,13 @@ def test_pillars_in_cells_are_rounded_though_each_fills_its_cells_box(spots):
     assert chip.check_cell(c.top, c.source, rules).raw == 8
     c.legalize(rules)
     assert chip.check_cell(c.top, c.output, rules).raw == 0 == spots(c.result, 35)
+
+
+def test_check_takes_the_pins_for_ports_as_legalize_does(in_tmp_path):
+    c = Chip()
+    c.draw(c.top, diamond(100, 64).transformed(db.ICplxTrans(3.0)) - boxes((-200, 1000, 200, 1400)))
+    c.top.shapes(c.layout.layer(1, 10)).insert(db.Box(-210, 1000, -190, 1400))
+    c.layout.write("in.gds")
+    assert opticlear("legalize", "in.gds", "-o", "out.gds", "--replace", "--min-radius", 35).status == 0
+    assert opticlear("check", "out.gds", "--min-radius", 35).status == 0
+    assert opticlear("check", "in.gds", "--min-radius", 35).status == 1

@@ -39,6 +39,8 @@ def checked(job: Job, progress: Progress = silent) -> Run:
     job, loaded, digest = _open(job, progress)
     cell, targets = loaded.cell, loaded.targets
     limits = Limits(within=within_of(job, cell, targets))
+    if any(target.grid_rules.min_radius for target in targets):  # a corner at a pin is a port
+        limits = limits_of(replace(job, pin_layer=job.rule_set.pins), cell, targets)
     layers, deck = _judged(job, cell, targets, [None] * len(targets), limits, progress)
     run = Run(job, loaded.layout, cell, layers, deck, digest, None, time.monotonic() - started)
     return replace(run, notes=[*loaded.notes, *notes_on(run)])

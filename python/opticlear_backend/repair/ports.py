@@ -3,8 +3,7 @@
 import klayout.db as db
 
 from ..drc.rule import GridRules
-from ..geometry.ports import square_ends
-from ..geometry.regions import as_drawn
+from ..geometry.regions import as_drawn, square_ends
 
 
 def port_areas(

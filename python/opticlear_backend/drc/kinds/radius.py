@@ -11,8 +11,7 @@ import klayout.db as db
 import numpy as np
 
 from ...geometry.edges import Box, area_of, rings_of, rows_of
-from ...geometry.ports import square_ends
-from ...geometry.regions import as_drawn
+from ...geometry.regions import as_drawn, square_ends
 from ...limits import PINS
 from ..layer import Layer
 from ..rule import GridRules, Rule
