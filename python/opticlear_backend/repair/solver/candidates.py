@@ -170,7 +170,12 @@ def _brushes(conflict: Conflict, rules: GridRules, effort: int, widen: bool) -> 
         least = np.sqrt(rules.min_area if conflict.material else rules.min_hole_area) if conflict.small else 0
         side = max(own, least) + 2 * rules.grid
         yield rectangle(side, side), conflict.material
-        yield _SQUARE * side / 2 + (x, y), conflict.material
+        # A speck close to a neighbour has to grow away from it.
+        for shift in (
+            np.zeros(2),
+            *(_COMPASS[::2] / np.abs(_COMPASS[::2]).max(axis=1)[:, None] if effort else ()),
+        ):
+            yield _SQUARE * side / 2 + (x, y) + shift * (side - width) / 2, conflict.material
         middles = (conflict.spans[:, :2] + conflict.spans[:, 2:]) / 2
         yield middles[np.argmax(middles @ _COMPASS.T, axis=0)] + 0.66 * side * _COMPASS, conflict.material
     elif width < (own if effort else 0.85 * own):
