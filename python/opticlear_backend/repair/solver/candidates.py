@@ -14,7 +14,7 @@ from ...geometry.edges_compiled import touches
 from ...geometry.graft import closed, uniform, zone_of_box, zone_of_ring
 from ...geometry.outline import Outline
 from ...options import Device, Engine, Options
-from ..effort import LEVELS
+from ..effort import LEVELS, MAX_EFFORT
 from .conflicts import Conflict
 from .polish import Schedule
 from .site import Bench, Site, Trial
@@ -25,6 +25,7 @@ _FINISH = Schedule(sweeps=170, hot=6.0, cold=0.25, soft=17.0, hard=1000.0)
 _FIRM = Schedule(sweeps=100, hot=15.0, cold=1.0, soft=500.0, hard=5000.0)
 _LEGAL = Schedule(sweeps=300, hot=30.0, cold=0.5, soft=1e9, hard=1e9)
 _SPECK = 0.4  # of the least legal area: a smaller island or hole is always cheaper to drop than to grow
+_LEAST, _TRIANGLE = 0.7, 60.0  # above this angle limit, a legal ring has that share of its rule squared
 _CLOSE_SECOND = 0.3  # a runner-up within this share of the changed area is finished too
 _SLIGHT = 0.04  # squares of the rule distance: a repair this cheap needs no alternatives
 _LEFTOVER = 0.2  # squares of the rule distance
@@ -50,7 +51,11 @@ class Settle:
     seed: int = 0
 
     def __call__(self, site: Site) -> Floats | None:
+        if self.options.keep_topology:
+            site = replace(site, rules=_without_specks(site.rules))
         bench = Bench(site, 1000 * self.seed, urgency=LEVELS[self.effort].urgency, spare=self._hidden(site))
+        if self.options.keep_topology and self.effort < MAX_EFFORT:
+            bench.anchor()
         standing = bench.standing()
         slight = _SLIGHT * site.rules.distance**2
         if self.afresh and not standing.penalty and bench.changed < slight:
@@ -128,6 +133,15 @@ class Settle:
             options = replace(self.options, engine=Engine.RULE, device=Device.CPU, jobs=1)
             redrawn = engine_outline(bench.whole(base), rules, LEVELS[self.effort].disc, options)[0]
             yield bench.grafted(base, around, redrawn)
+
+
+def _without_specks(rules: GridRules) -> GridRules:
+    """The rules with the areas that they imply. A ring that may not go would else shrink to a triangle."""
+    island, hole = (
+        round(_LEAST * size**2) if angle > _TRIANGLE else 0
+        for size, angle in ((rules.width, rules.width_angle), (rules.space, rules.space_angle))
+    )
+    return replace(rules, min_area=max(rules.min_area, island), min_hole_area=max(rules.min_hole_area, hole))
 
 
 def refined(site: Site, seed: int) -> Floats | None:

@@ -6,7 +6,7 @@ from functools import cached_property
 import klayout.db as db
 import numpy as np
 
-from ...drc.edge_pairs_compiled import pair_rule
+from ...drc.edge_pairs_compiled import meeting, pair_rule
 from ...drc.rule import GridRules
 from ...geometry.edges import Box, Floats, bounds
 from ...geometry.edges_compiled import index_by_start, rings, shared, successors, without_rings
@@ -86,6 +86,7 @@ class Bench:
         # A target of mostly long edges is drawn with corners. Any other stands for a curve.
         lengths = np.minimum(np.hypot(*(originals[:, 2:] - originals[:, :2]).T), 2 * rules.distance)
         curved = lengths @ (lengths < 0.6 * rules.distance) > 0.25 * lengths.sum()
+        self._anchors: list[tuple[float, float, bool]] = []
         self.changed, (least, most) = self.changed_area(site.loose), CORNER_COSTS
         settings = {
             **pair_rule(rules, spare)._asdict(),
@@ -123,6 +124,22 @@ class Bench:
             return False
         return all(any(sign == own and box.touches(at) for own, at in rings_now) for sign, box in old_rings)
 
+    def anchor(self) -> None:
+        """From now on, refuse an outline in which a small island or hole of the target has left its place."""
+        target, most = self.site.target, 2 * self.site.rules.distance
+        for sign, box in _topology(target.edges)[1]:
+            x, y = (box.left + box.right) / 2 + 0.01 * OFF_X, (box.bottom + box.top) / 2 + 0.01 * OFF_Y
+            if (
+                max(box.width(), box.height()) < most
+                and target.winding(x, y) == self.site.outline.winding(x, y) == sign
+            ):
+                self._anchors.append((x, y, sign))
+                # A cross that no edge may touch tells the polish, which would else learn it only at its end.
+                arm = min(box.width(), box.height(), most / 4) / 3
+                cross = np.array([(x - arm, y, x + arm, y), (x, y - arm, x, y + arm)])
+                if not meeting(cross, self.site.outline.edges).any():
+                    self._ground = self._ground._replace(keepout=np.vstack([self._ground.keepout, cross]))
+
     def without_rings(self, loose: Floats, share: float) -> Floats:
         """Drop the islands and holes that have less than `share` of the least legal area."""
         rules = self.site.rules
@@ -137,7 +154,7 @@ class Bench:
         sound = (
             self.whole(edges).rows(self.pitch)[1] and self._keeps(edges) and holds_for(edges, self.site.maps)
         )
-        if not sound:
+        if not sound or any(self.whole(edges).winding(x, y) != sign for x, y, sign in self._anchors):
             return None
         return self._trial(edges, cost, penalty)
 
