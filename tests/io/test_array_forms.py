@@ -103,7 +103,7 @@ def test_each_gives_the_same_layout_and_says_what_was_chosen(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "write"), [("a.mat", scipy.io.savemat), ("b.mat", matlab_73), ("a.h5", hdf5)], ids=str
+    ("name", "write"), [("a.mat", scipy.io.savemat), ("b.mat", matlab_73), ("a.h5", hdf5)]
 )
 def test_several_candidates_are_listed(name, write):
     write(name, {"final": VALUES, "start": VALUES[:5], **BESIDE})
