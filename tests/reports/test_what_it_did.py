@@ -118,11 +118,11 @@ def test_notes_are_in_every_report_and_warnings_survive_quiet(monkeypatch):
 
 
 @pytest.mark.skipif(not shutil.which("klayout"), reason="needs the KLayout application")
-def test_a_deck_that_gives_the_rules_gives_the_verdict():
+def test_a_deck_gives_the_verdict_unless_the_user_adds_a_rule():
     Path("fab.drc").write_text('report("Fab")\ninput(1, 0).space(0.04).output("space", "Too close")\n')
-    ran = opticlear("check", draw("in.gds", CLOSE), "--rules", "fab.drc", "--space", 60, *REPORTS)
+    ran = opticlear("check", draw("in.gds", CLOSE), "--rules", "fab.drc", *REPORTS)
     assert ran.status == 0 and ran.out.startswith("in.gds passes the deck fab.drc on layer 1/0 of cell TOP.")
-    assert report()["deck"]["decides"] and not report()["layers"][0]["clean"]
-    assert report()["warnings"] == [
-        "Warning: OptiClear's own check finds 1 violation that the deck does not."
-    ]
+    assert report()["deck"]["decides"]
+    ran = opticlear("check", "in.gds", "--rules", "fab.drc", "--space", 60, *REPORTS)
+    assert ran.status == 1 and "fails the rules fab.drc as overridden and passes the deck fab.drc" in ran.out
+    assert not report()["deck"]["decides"] and not report()["layers"][0]["clean"]

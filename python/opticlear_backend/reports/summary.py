@@ -36,7 +36,7 @@ _EXAMINED = 5000
 _PLACE = 0.5  # µm
 _REMEDIES = {
     PIN: "A pin holds the waveguide's position and width. Redraw it there, or give --pin-layer none.",
-    KEPT_AREA: "Nothing may change under a --keep-layer. Shrink the kept area there.",
+    KEPT_AREA: "Nothing may change under a --keep-layer, or where the original was chosen. Keep less there.",
     REGION: "Nothing may change outside --region. Give a larger one.",
     PLACEMENT: "Curing a placement error would move an edge by the width rule or more. Move the shapes.",
     OTHER_LAYER: "A repair may not break a rule between layers. Make room on the other layer.",

@@ -19,9 +19,9 @@ from .conflicts import Conflict
 from .polish import Schedule
 from .site import Bench, Site, Trial
 
-_SKETCH = Schedule(sweeps=40, hot=30.0, cold=6.0, soft=15.0, hard=80.0)
-_FIRST = Schedule(sweeps=70, hot=6.0, cold=0.5, soft=25.0, hard=1000.0)  # a second look follows
-_FINISH = Schedule(sweeps=170, hot=6.0, cold=0.25, soft=17.0, hard=1000.0)
+_SKETCH = Schedule(sweeps=55, hot=30.0, cold=6.0, soft=15.0, hard=80.0)
+_FIRST = Schedule(sweeps=180, hot=25.0, cold=0.7, soft=40.0, hard=800.0)  # a second look follows
+_FINISH = Schedule(sweeps=270, hot=15.0, cold=0.25, soft=25.0, hard=1000.0)
 _FIRM = Schedule(sweeps=100, hot=15.0, cold=1.0, soft=500.0, hard=5000.0)
 _LEGAL = Schedule(sweeps=300, hot=30.0, cold=0.5, soft=1e9, hard=1e9)
 _SPECK = 0.4  # of the least legal area: a smaller island or hole is always cheaper to drop than to grow

@@ -21,7 +21,7 @@ PERIMETER = 0.4  # nm² per nm of outline: enough that a sawtooth never pays
 FEE = 3.0  # nm² per edge that the target does not have
 # A square corner that a curved target does not have costs a share of the area that the site has changed
 # already, within these bounds in nm². So corners are rounded most where that adds least to the change.
-CORNER_SHARE, CORNER_COSTS = 0.03, (50.0, 400.0)
+CORNER_SHARE, CORNER_COSTS = 0.02, (50.0, 400.0)
 _NONE = Schedule(0, 1.0, 1.0, 1.0, 1.0)
 _FAULT = 60.0  # nm² per nm of violation, when trials are compared
 _CROSSED = 1000  # nm of violation that a crossing counts as then
