@@ -2,7 +2,7 @@
 """Set up OptiClear in .venv, next to this file, and try it.
 
     python3 bootstrap.py demo             install, then legalize an example device into build/demo
-    python3 bootstrap.py test [ARGS...]   install with the test tools, then run pytest with ARGS
+    python3 bootstrap.py test [ARGS...]   install with the test tools, then run pytest with ARGS, or all tests
 
 Either can be run again at any time. It installs only if something changed or was interrupted.
 """
@@ -89,7 +89,9 @@ def test(arguments: list[str]) -> None:
         programs = pool.submit(install_test_programs)
         install("dev")
         programs.result()
-    run(PYTHON, "-m", "pytest", *arguments)
+    run(
+        PYTHON, "-m", "pytest", *(arguments or ["--numprocesses=auto", "--maxprocesses=4", "--dist=loadfile"])
+    )
 
 
 def main(words: list[str]) -> None:

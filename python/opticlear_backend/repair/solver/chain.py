@@ -17,6 +17,7 @@ from ...drc.edge_pairs_compiled import CROSSED, LEGAL, PairLimits, Segment, judg
 from ...drc.fusing_compiled import barely_bent
 from ...geometry.edges import Floats, Indices
 from ...geometry.edges_compiled import holds
+from .costs import area_cost, corner_cost
 
 # A vertex, and the edge from it to `next`. A chain's last vertex has no edge.
 VERTEX = np.dtype(
@@ -45,8 +46,6 @@ _TURN = 0.5  # the weight of what a turn lacks, against what a width lacks
 COUNT, IGNORE, STRICT = 0.0, 1.0, 2.0  # STRICT also counts known joints that KLayout would fuse
 MID_X, MID_Y, ALONG_X, ALONG_Y, HALF = range(5)
 EDGE, CORNER, ORIGINAL = range(3)
-_GENTLE = math.cos(math.radians(20))  # a turn by less is no corner
-_CHIP = 8.0  # nm: a corner with a shorter edge costs double, or chips would pass for a curve
 HIDDEN = -1e9  # a half length that puts an edge out of everyone's reach
 
 
@@ -74,27 +73,6 @@ def edge_of(vertices: Any, i: int) -> Segment:
 
 
 @tiny
-def _area_cost(rows: Floats, pitch: float, edge: Segment) -> float:
-    x1, y1, x2, y2 = edge
-    if y1 == y2:
-        return 0.0
-    slope = (x2 - x1) / (y2 - y1)
-    low, high = min(y1, y2), max(y1, y2)
-    row, total = int(low / pitch), 0.0
-    while low < high:
-        stop = min(high, (row + 1) * pitch)
-        x = x1 + (0.5 * (low + stop) - y1) * slope
-        # Void less material, from the left side to x.
-        integral, sign, k = x, -2.0, 1
-        while rows[row, k] < x:
-            integral += sign * (x - rows[row, k])
-            sign, k = -sign, k + 1
-        total += (1.0 - 2.0 * rows[row, 0]) * integral * (stop - low)
-        low, row = stop, row + 1
-    return total if y2 < y1 else -total
-
-
-@tiny
 def is_original(chain: Chain, edge: Segment) -> bool:
     return holds(chain.originals, chain.original_table, edge[0], edge[1], edge[2], edge[3])
 
@@ -102,21 +80,9 @@ def is_original(chain: Chain, edge: Segment) -> bool:
 @tiny
 def edge_cost(chain: Chain, edge: Segment, original: bool) -> float:
     state = chain.state[0]
-    cost = _area_cost(chain.rows, state.pitch, edge)
+    cost = area_cost(chain.rows, state.pitch, edge)
     cost += state.perimeter * math.sqrt((edge[2] - edge[0]) ** 2 + (edge[3] - edge[1]) ** 2)
     return cost if original else cost + state.fee
-
-
-@tiny
-def corner_cost(state: Any, a: Segment, b: Segment, a_original: bool, b_original: bool) -> float:
-    """Of the vertex at which edge a ends and b starts."""
-    ux, uy, vx, vy = a[2] - a[0], a[3] - a[1], b[2] - b[0], b[3] - b[1]
-    first, second = ux * ux + uy * uy, vx * vx + vy * vy
-    turn = _GENTLE - (ux * vx + uy * vy) / math.sqrt(first * second)
-    if turn <= 0 or (a_original and b_original):
-        return 0.0
-    shorter = second if a_original else first if b_original else min(first, second)
-    return state.corner * turn * (1 + _CHIP * state.unit / math.sqrt(shorter))
 
 
 @tiny
