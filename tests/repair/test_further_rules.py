@@ -53,7 +53,7 @@ def test_an_etch_is_changed_so_that_the_slab_keeps_its_rules():
     assert raw_violations(slab - result, 60, 90) == 0 and (result ^ etch).area() < 0.2 * etch.area()
 
 
-@pytest.mark.parametrize(("wire_turn", "window_turn"), [(0, 0), (25, 0), (0, 20)])
+@pytest.mark.parametrize(("wire_turn", "window_turn"), [(0, 0), (25, 0), (30, 0), (0, 20), (12, 40)])
 def test_a_wire_is_widened_only_under_a_window(wire_turn, window_turn):
     """Where it enters askew, the corner with the window's edge breaks the rule too."""
     wire = boxes((-1500, -45, 1500, 45)).transformed(db.ICplxTrans(1, wire_turn, False, 0, 0))

@@ -166,9 +166,10 @@ class _Turns:
         self.borders += border
         if turn >= _ON_DRAWN and self.rules.checks and view.free is not None:
             # The derived layer hides the neighbours that the cure must suit, and the drawn one does not.
-            # There the rule is stricter than it need be, which is no reason to cut a feature.
+            # There the rule is stricter than it need be, which is no reason to cut a feature, or to
+            # change more of the fixed ground than a strip along its edge, which grows with the turns.
             rules = self._plain_rules(view, list(broken), turn, on_drawn=True)
-            view, keep = View(SELF), border
+            view, keep = View(SELF), border + keep.sized(-(turn - 1) * rules.distance // 2)
             options = replace(options, keep_topology=options.keep_topology or turn < 2 * _ON_DRAWN)
         before = view.of(self.layer)
         after = self._repaired(before, rules, options, replace(limits, keep=limits.keep + keep, focus=focus))
