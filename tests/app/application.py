@@ -78,10 +78,9 @@ def flat(path, layer):
 
 
 def alive(pid):
-    state = subprocess.run(
-        ["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True
-    ).stdout.strip()
-    return bool(state) and not state.startswith("Z")
+    """Whether any thread still runs. The first is a zombie already while the others end."""
+    states = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True).stdout
+    return any(not state.startswith("Z") or "l" in state for state in states.split())
 
 
 def until(condition, what):

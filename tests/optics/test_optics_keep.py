@@ -146,7 +146,8 @@ def test_the_example_goes_from_an_array_to_a_clean_gds(tmp_path):
 
 
 def test_the_result_is_given_in_decibels():
-    optics = legalize(SOURCE, RULES, dbu=0.001, objective=KeepOptics(pitch=60, solves=4)).optics
+    coarse = Rules(width=70, space=200)  # under which no repair leaves the light as it was
+    optics = legalize(SOURCE, coarse, dbu=0.001, objective=KeepOptics(pitch=60, solves=4)).optics
     model = optics.as_json()["model"]
     channels = [(each["port"], each["mode"]) for each in model["wavelengths"][0]["channels"]]
     through = {
