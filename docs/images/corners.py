@@ -17,7 +17,7 @@ PANELS = {
 layout = db.Layout()
 layout.read(str(HERE.parents[1] / "examples" / "splitter.gds"))
 source = db.Region(layout.top_cell().begin_shapes_rec(layout.layer(1, 0))).merged()
-figure, panels = plt.subplots(1, len(PANELS), figsize=(12, 4.4), layout="constrained")
+figure, panels = plt.subplots(1, len(PANELS), figsize=(12, 4.7), layout="constrained")
 for panel, (title, rules) in zip(panels, PANELS.items(), strict=True):
     for polygon in legalize(source, rules, dbu=layout.dbu).region.each():
         panel.fill(*zip(*((p.x, p.y) for p in polygon.each_point_hull()), strict=True), color="#9bd", lw=0.3)
