@@ -10,13 +10,13 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...compiled import hot, tiny
 from ...drc.edge_pairs_compiled import CROSSED, LEGAL, PairLimits, Segment, judge_distance, judge_turn, meet
 from ...drc.fusing_compiled import barely_bent
 from ...geometry.edges import Floats, Indices
 from ...geometry.edges_compiled import holds
+from ...simd import WIDTH, Singles, below, if_below, load, lowest_bit, most, splat
 from .costs import area_cost, corner_cost
 
 # A vertex, and the edge from it to `next`. A chain's last vertex has no edge.
@@ -44,7 +44,7 @@ _SHORT = 25.0
 _JOINT = 4.0
 _TURN = 0.5  # the weight of what a turn lacks, against what a width lacks
 COUNT, IGNORE, STRICT = 0.0, 1.0, 2.0  # STRICT also counts known joints that KLayout would fuse
-MID_X, MID_Y, ALONG_X, ALONG_Y, HALF = range(5)
+MID_X, MID_Y, ALONG_X, ALONG_Y, HALF, LANES = range(0, 6 * WIDTH, WIDTH)
 EDGE, CORNER, ORIGINAL = range(3)
 HIDDEN = -1e9  # a half length that puts an edge out of everyone's reach
 
@@ -52,11 +52,10 @@ HIDDEN = -1e9  # a half length that puts an edge out of everyone's reach
 class Chain(NamedTuple):
     state: Any  # one STATE
     vertices: Any  # of VERTEX
-    lanes: NDArray[np.float32]  # each edge's middle, direction and half length, for the vectorized search
-    near: NDArray[np.uint8]
-    near_words: NDArray[np.uint64]  # the same memory as `near`
+    lanes: Singles  # each edge's middle, direction and half length: see `lane_of`
     areas: Floats  # of closed rings
-    rows: Floats  # the target's scan lines
+    spans: Singles  # the target's scan lines, with `bands`: see `spans_of`
+    bands: Indices
     originals: Floats  # edges that pay no fee
     original_table: Indices
     known: Floats  # edges whose joints are left as they are
@@ -80,7 +79,7 @@ def is_original(chain: Chain, edge: Segment) -> bool:
 @tiny
 def edge_cost(chain: Chain, edge: Segment, original: bool) -> float:
     state = chain.state[0]
-    cost = area_cost(chain.rows, state.pitch, edge)
+    cost = area_cost(chain.spans, chain.bands, state.pitch, edge)
     cost += state.perimeter * math.sqrt((edge[2] - edge[0]) ** 2 + (edge[3] - edge[1]) ** 2)
     return cost if original else cost + state.fee
 
@@ -150,8 +149,12 @@ def _pair_penalty(chain: Chain, a: Segment, b: Segment) -> float:
     """The graded violation, or a small penalty for a new joint that KLayout would fuse."""
     if b[2] == a[0] and b[3] == a[1]:
         a, b = b, a
-    if a[2] != b[0] or a[3] != b[1] or not barely_bent(a, b):
+    if a[2] != b[0] or a[3] != b[1]:
         return _graded(chain.state, chain.marked, a, b)
+    if not barely_bent(a, b):
+        state, onward = chain.state[0], (a[2] - a[0]) * (b[2] - b[0]) + (a[3] - a[1]) * (b[3] - b[1]) >= 0
+        plain = onward and state.cosine > 0 and not state.diameter
+        return 0.0 if plain else _graded(chain.state, chain.marked, a, b)
     marking = _marking(chain.marked, b[0], b[1])
     known = holds(chain.known, chain.known_table, *a) and holds(chain.known, chain.known_table, *b)
     return _JOINT if marking == STRICT or (marking == COUNT and not known) else 0.0
@@ -164,44 +167,55 @@ def ring_penalty(state: Any, area: float) -> float:
 
 
 @tiny
-def _lane(edge: Segment) -> tuple[np.float32, np.float32, np.float32, np.float32, np.float32]:
+def _lane(edge: Segment) -> tuple[float, float, float, float, float]:
     x1, y1, x2, y2 = edge
     length = math.sqrt((x2 - x1) ** 2 + (y2 - y1) ** 2)
-    single = np.float32
-    middle_x, middle_y = single(0.5 * (x1 + x2)), single(0.5 * (y1 + y2))
-    return middle_x, middle_y, single((x2 - x1) / length), single((y2 - y1) / length), single(0.5 * length)
+    return 0.5 * (x1 + x2), 0.5 * (y1 + y2), (x2 - x1) / length, (y2 - y1) / length, 0.5 * length
 
 
-@hot
-def _find_near(lanes: NDArray[np.float32], near: NDArray[np.uint8], states: Any, edge: Segment) -> None:
-    """Flag the edges that may touch or violate with `edge`, by a lower bound on their distance."""
-    state = states[0]
-    x, y, ux, uy, half = _lane(edge)
-    zero, touch = np.float32(0), np.float32(0.25)
-    cosine, reach = np.float32(state.cosine - 1e-5), np.float32((max(state.width, state.space) + 1) ** 2)
-    disc, smooth = np.float32(0.501 * state.diameter**2), np.float32(-state.corner_cosine - 1e-5)
-    for j in range((state.used + 31) & -32):
-        dx, dy = lanes[MID_X, j] - x, lanes[MID_Y, j] - y
-        opposed = -(ux * lanes[ALONG_X, j] + uy * lanes[ALONG_Y, j])
-        askew = ux * lanes[ALONG_Y, j] - uy * lanes[ALONG_X, j]
-        along = abs(dx * ux + dy * uy) - half - lanes[HALF, j] * abs(opposed)
-        across = abs(dx * uy - dy * ux) - lanes[HALF, j] * abs(askew)
-        along, across = along if along > zero else zero, across if across > zero else zero
-        room = disc + disc * opposed + touch if opposed > smooth else touch  # the disc's own chord
-        needed = reach if opposed > cosine else touch
-        near[j] = along * along + across * across < (needed if needed > room else room)
+@tiny
+def lane_of(i: int) -> int:
+    """Where edge `i` is in `Chain.lanes`, less MID_X or one of the others."""
+    return i // WIDTH * LANES + i % WIDTH
+
+
+@tiny
+def _size(vector: Singles) -> Singles:
+    return most(vector, splat(0.0) - vector)
+
+
+@tiny
+def _near(lanes: Singles, state: Any, lane: tuple[float, ...], first: int) -> int:
+    """A bit for each of the 64 edges from `first` that may touch or violate with one in this `lane`."""
+    x, y, ux, uy, half = splat(lane[0]), splat(lane[1]), splat(lane[2]), splat(lane[3]), splat(lane[4])
+    zero, touch = splat(0.0), splat(0.25)
+    facing, reach = splat(1e-5 - state.cosine), splat((max(state.width, state.space) + 1) ** 2)
+    disc, smooth = splat(0.501 * state.diameter**2), splat(state.corner_cosine + 1e-5)
+    found, at = 0, first // WIDTH * LANES
+    for shift in range(0, min(64, state.used - first), WIDTH):
+        dx, dy = load(lanes, at + MID_X) - x, load(lanes, at + MID_Y) - y
+        vx, vy, other = load(lanes, at + ALONG_X), load(lanes, at + ALONG_Y), load(lanes, at + HALF)
+        aligned = ux * vx + uy * vy
+        along = most(_size(dx * ux + dy * uy) - half - other * _size(aligned), zero)
+        across = most(_size(dx * uy - dy * ux) - other * _size(ux * vy - uy * vx), zero)
+        needed = if_below(aligned, facing, reach, touch)
+        if state.diameter:  # the disc's own chord
+            needed = most(needed, if_below(aligned, smooth, disc - disc * aligned + touch, touch))
+        found |= below(along * along + across * across, needed) << shift
+        at += LANES
+    return found
 
 
 @tiny
 def _penalty_against(chain: Chain, edge: Segment, limit: float, book: float, changeable: bool) -> float:
     """An edge's penalty with the visible ones, given up past `limit`. Each gets `book` times its share."""
-    _find_near(chain.lanes, chain.near, chain.state, edge)
-    vertices, total = chain.vertices, 0.0
-    for word in range((chain.state[0].used + 7) >> 3):
-        if chain.near_words[word] == 0:
-            continue
-        for j in range(8 * word, 8 * word + 8):
-            if chain.near[j] == 0 or not (changeable or vertices[j].changeable):
+    state, vertices, lane, total = chain.state[0], chain.vertices, _lane(edge), 0.0
+    for first in range(0, state.used, 64):
+        near = _near(chain.lanes, state, lane, first)
+        while near:
+            j = first + lowest_bit(near)
+            near &= near - 1
+            if not (changeable or vertices[j].changeable):
                 continue
             if vertices[j].keepout:
                 penalty = CROSSING if meet(edge, edge_of(vertices, j)) else 0.0
@@ -216,9 +230,9 @@ def _penalty_against(chain: Chain, edge: Segment, limit: float, book: float, cha
 
 @tiny
 def show(chain: Chain, i: int) -> None:
-    lanes = chain.lanes
-    lane = _lane(edge_of(chain.vertices, i))
-    lanes[MID_X, i], lanes[MID_Y, i], lanes[ALONG_X, i], lanes[ALONG_Y, i], lanes[HALF, i] = lane
+    lane, at = _lane(edge_of(chain.vertices, i)), lane_of(i)
+    for k in range(5):
+        chain.lanes[at + k * WIDTH] = lane[k]
 
 
 @hot
@@ -235,7 +249,7 @@ def _offered(points: Floats, k: int) -> Segment:
     return points[k, 0], points[k, 1], points[k + 1, 0], points[k + 1, 1]
 
 
-@hot
+@tiny
 def offer(chain: Chain, first: int, old: int, new: int, allowance: float) -> bool:
     """Offer `points[1 : new + 1]` in place of the `old` vertices after `first`.
 
@@ -273,7 +287,7 @@ def offer(chain: Chain, first: int, old: int, new: int, allowance: float) -> boo
 
     i = first
     while i != last:
-        chain.lanes[HALF, i] = HIDDEN
+        chain.lanes[lane_of(i) + HALF] = HIDDEN
         j = vertices[i].next
         while relief > 0 and j != last:  # a pair within the run was counted twice
             room -= _pair_penalty(chain, edge_of(vertices, i), edge_of(vertices, j))
@@ -304,7 +318,7 @@ def _replace(chain: Chain, first: int, last: int, new: int, violates: bool) -> N
     state, vertices = chain.state[0], chain.vertices
     i = first
     while i != last:
-        chain.lanes[HALF, i] = HIDDEN
+        chain.lanes[lane_of(i) + HALF] = HIDDEN
         if vertices[i].penalty > 0:
             book(chain, i, -1.0)
         i = vertices[i].next

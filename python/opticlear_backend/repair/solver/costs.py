@@ -3,34 +3,54 @@
 import math
 from typing import Any
 
-from ...compiled import tiny
+import numpy as np
+
+from ...compiled import kernel, tiny
 from ...drc.edge_pairs import Segment
-from ...geometry.edges import Floats
+from ...geometry.edges import Floats, Indices
+from ...simd import WIDTH, Singles, counting, least, load, most, splat, summed
 
 _GENTLE = math.cos(math.radians(20))  # a turn by less is no corner
 _CHIP = 8.0  # nm: a corner with a shorter edge costs double, or chips would pass for a curve
 
 
+@kernel
+def spans_of(rows: Floats) -> tuple[Singles, Indices]:
+    """Scan lines as `area_cost` reads them, in bands of one vector's width.
+
+    Returns where material starts in each line of a band and then where it ends, for one span after another;
+    and where each band's first span is.
+    """
+    bands = np.zeros(len(rows) // WIDTH + 2, np.int64)
+    spans, count = np.zeros(len(bands) * WIDTH * (rows.shape[1] + 2), np.float32), 0
+    for row in range(len(rows)):
+        band, lane = divmod(row, WIDTH)
+        at, k, start = bands[band] + lane, 2 - int(rows[row, 0]), 0.0 if rows[row, 0] else rows[row, 1]
+        while start < np.inf:
+            spans[at], spans[at + WIDTH] = start, rows[row, k]
+            at, start, k = at + 2 * WIDTH, rows[row, k + 1] if rows[row, k] < np.inf else np.inf, k + 2
+        bands[band + 1] = bands[-1] = count = max(count, at - lane)
+    return spans, bands
+
+
 @tiny
-def area_cost(rows: Floats, pitch: float, edge: Segment) -> float:
-    """An edge's share of the area that differs from the target's scan lines."""
+def area_cost(spans: Singles, bands: Indices, pitch: float, edge: Segment) -> float:
+    """An edge's share of the area that differs from the target: void less material, left of the edge."""
     x1, y1, x2, y2 = edge
     if y1 == y2:
         return 0.0
-    slope = (x2 - x1) / (y2 - y1)
-    low, high = min(y1, y2), max(y1, y2)
-    row, total = int(low / pitch), 0.0
-    while low < high:
-        stop = min(high, (row + 1) * pitch)
-        x = x1 + (0.5 * (low + stop) - y1) * slope
-        # Void less material, from the left side to x.
-        integral, sign, k = x, -2.0, 1
-        while rows[row, k] < x:
-            integral += sign * (x - rows[row, k])
-            sign, k = -sign, k + 1
-        total += (1.0 - 2.0 * rows[row, 0]) * integral * (stop - low)
-        low, row = stop, row + 1
-    return total if y2 < y1 else -total
+    scale = 1 / pitch
+    bottom, top = min(y1, y2) * scale, max(y1, y2) * scale
+    low, high, zero = splat(bottom), splat(top), splat(0.0)
+    start, level, slope = splat(x1), splat(2 * y1 * scale), splat(0.5 * pitch * (x2 - x1) / (y2 - y1))
+    total = zero
+    for band in range(int(bottom) // WIDTH, int(top) // WIDTH + 1):
+        lower, upper = most(counting(WIDTH * band), low), least(counting(WIDTH * band + 1), high)
+        x, material = start + (lower + upper - level) * slope, zero
+        for at in range(bands[band], bands[band + 1], 2 * WIDTH):
+            material = material + most(least(x, load(spans, at + WIDTH)) - load(spans, at), zero)
+        total = total + (x - material - material) * most(upper - lower, zero)
+    return summed(total) * math.copysign(pitch, y1 - y2)
 
 
 @tiny

@@ -8,10 +8,12 @@ import numpy as np
 from ...compiled import hot, kernel, tiny
 from ...geometry.edges import Box, Floats, Indices
 from ...geometry.edges_compiled import rings, successors
+from ...simd import WIDTH, Singles
 from .chain import (
     ALONG_X,
     HALF,
     HIDDEN,
+    LANES,
     STEPS,
     VERTEX,
     Chain,
@@ -19,6 +21,7 @@ from .chain import (
     edge_cost,
     edge_of,
     is_original,
+    lane_of,
     offer,
     ring_penalty,
     show,
@@ -40,11 +43,12 @@ class Schedule(NamedTuple):
 
 
 class Ground(NamedTuple):
-    """What all chains of one site share. See `Chain` for the last six."""
+    """What all chains of one site share. See `Chain` for the last seven."""
 
     fixed: Floats
     keepout: Floats
-    rows: Floats
+    spans: Singles
+    bands: Indices
     originals: Floats
     original_table: Indices
     known: Floats
@@ -63,6 +67,12 @@ def _vertex_at(vertices: Any, used: int, x: float, y: float) -> int:
         if vertices[i].x == x and vertices[i].y == y and vertices[i].changeable:
             return i
     return -1
+
+
+@hot
+def _offer_apart(chain: Chain, first: int, old: int, new: int, allowance: float) -> bool:
+    """`offer` as a call, since each inlined copy takes long to compile."""
+    return offer(chain, first, old, new, allowance)
 
 
 @hot
@@ -98,7 +108,7 @@ def _offer_symmetric(
                 points[1, 0], points[1, 1] = q
                 # The first image foretells the rest, which spares most refusals the way back.
                 hopeless = 2 * allowance + 4 * state.weight * STEPS if g == 0 else np.inf
-                whole = offer(chain, start, old, new, hopeless)
+                whole = _offer_apart(chain, start, old, new, hopeless)
                 done += whole
         if not whole:
             break
@@ -106,7 +116,7 @@ def _offer_symmetric(
         return
     for k in range(done - 1, -1, -1):
         points[1, 0], points[1, 1] = undo[k, 0], undo[k, 1]
-        offer(chain, int(undo[k, 4]), new, old, np.inf)
+        _offer_apart(chain, int(undo[k, 4]), new, old, np.inf)
 
 
 @kernel
@@ -154,17 +164,16 @@ def load(blank: Any, loose: Floats, ground: Ground) -> Chain:
     """A chain of the `loose` edges amid the fixed ones, with a copy of the state `blank`."""
     edges, keepout = np.concatenate((loose, ground.fixed)), ground.keepout
     size = (3 * len(loose) + 2 * len(ground.fixed) + 2 * len(keepout) + 128) & -32
-    lanes, near = np.zeros((5, size), np.float32), np.zeros(size, np.uint8)
+    lanes = np.zeros(size // WIDTH * LANES, np.float32)
     for i in range(size):
-        lanes[ALONG_X, i], lanes[HALF, i] = 1, HIDDEN
+        lanes[lane_of(i) + ALONG_X], lanes[lane_of(i) + HALF] = 1, HIDDEN
     chain = Chain(
         blank.copy(),
         np.zeros(size, VERTEX),
         lanes,
-        near,
-        near.view(np.uint64),
         np.zeros(len(edges)),
-        ground.rows,
+        ground.spans,
+        ground.bands,
         ground.originals,
         ground.original_table,
         ground.known,

@@ -14,6 +14,7 @@ from ...geometry.graft import graft
 from ...geometry.outline import OFF_X, OFF_Y, Outline, area_between
 from ...geometry.symmetry import fold, holds_for
 from .chain import CROSSING, STATE, STEPS, Chain
+from .costs import spans_of
 from .polish import Ground, Schedule, load, polished
 
 _TUNED_RULE = 70  # costs and steps are stated for this rule, and scale with the one in use
@@ -82,7 +83,7 @@ class Bench:
         self.rows = site.target.rows(self.pitch)[0]
         known = np.concatenate([originals, site.outline.edges])
         tables = originals, index_by_start(originals), known, index_by_start(known)
-        self._ground = Ground(site.fixed, site.keep.edges, self.rows, *tables, site.marked)
+        self._ground = Ground(site.fixed, site.keep.edges, *spans_of(self.rows), *tables, site.marked)
         # A target of mostly long edges is drawn with corners. Any other stands for a curve.
         lengths = np.minimum(np.hypot(*(originals[:, 2:] - originals[:, :2]).T), 2 * rules.distance)
         curved = lengths @ (lengths < 0.6 * rules.distance) > 0.25 * lengths.sum()
