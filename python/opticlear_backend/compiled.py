@@ -9,11 +9,12 @@ import stat
 import tempfile
 import zlib
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
+from llvmlite import binding as llvm
 from numba import config, njit, version_info
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
 from numba.core.serialize import dumps
@@ -49,12 +50,33 @@ class _CheckedCode(CompileResultCacheImpl):
     """Machine code with a checksum. Damaged code would crash the process, or compute something else."""
 
     def reduce(self, result: Any) -> tuple[bytes, int]:
-        code = dumps(super().reduce(result))
+        payload, symbols = super().reduce(result), None
+        if version_info.short in _QUICK_LOAD_TESTED:
+            module = result.library._get_module_for_linking()
+            symbols = {
+                each.name for each in (*module.functions, *module.global_variables) if not each.is_declaration
+            }
+        code = dumps((payload, symbols))
         return code, zlib.crc32(code)
 
     def rebuild(self, context: Any, stored: tuple[bytes, int]) -> Any:
         code, checksum = stored
-        return super().rebuild(context, pickle.loads(code)) if zlib.crc32(code) == checksum else None
+        if zlib.crc32(code) != checksum:
+            return None
+        payload, symbols = pickle.loads(code)
+        if symbols is None:
+            return super().rebuild(context, payload)
+        # Reading the bitcode takes most of the time, and only compiling a caller needs it.
+        (name, kind, (machine_code, bitcode)), *rest = payload
+        context.codegen()._engine._defined_symbols |= symbols
+        result = super().rebuild(context, ((name, kind, (machine_code, _no_bitcode())), *rest))
+        result.library._get_module_for_linking = cache(partial(llvm.parse_bitcode, bitcode))
+        return result
+
+
+@cache
+def _no_bitcode() -> bytes:
+    return bytes(llvm.parse_assembly("").as_bitcode())
 
 
 class _HealingCache(FunctionCache):
@@ -118,7 +140,7 @@ def _compiler(**settings: Any) -> Callable[[Function], Function]:
         # Numba's cache watches only a function's own file, so after an upgrade it would keep stale copies of
         # the functions and constants that it imports. So those go into its name, which is in the cache key.
         function.__qualname__ += "_" + _digest(Path(function.__globals__["__file__"]))[:8]
-        dispatcher: Any = njit(nogil=True, error_model="numpy", **settings)(function)
+        dispatcher: Any = njit(no_cfunc_wrapper=True, error_model="numpy", **settings)(function)
         if hasattr(dispatcher, "_cache"):  # not under NUMBA_DISABLE_JIT
             dispatcher._cache = _cache_of(function)
         return cast(Function, dispatcher)
@@ -126,8 +148,11 @@ def _compiler(**settings: Any) -> Callable[[Function], Function]:
     return decorate
 
 
-kernel = _compiler()
+kernel = _compiler(nogil=True)
 """For functions that Python calls, from any thread."""
+
+brief = _compiler()
+"""Like `kernel`, for calls of some microseconds. Letting another thread run would take longer than that."""
 
 hot = _compiler(_nrt=False, no_cpython_wrapper=True)
 """For inner loops that only compiled code calls. They cannot allocate, and skip reference counting."""

@@ -57,7 +57,9 @@ def _compiled_as(
 
         def typed(*kinds: Any) -> Any:
             pairs = zip(kinds, classes, strict=True)
-            return result if all(a is b or isinstance(b, type) and isinstance(a, b) for a, b in pairs) else None
+            return (
+                result if all(a is b or isinstance(b, type) and isinstance(a, b) for a, b in pairs) else None
+            )
 
         typers = lambda a: typed(a), lambda a, b: typed(a, b), lambda a, b, c, d: typed(a, b, c, d)
         type_callable(function)(lambda _: typers[len(arguments) // 2])

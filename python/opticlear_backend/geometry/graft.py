@@ -1,23 +1,32 @@
 """Replace what an outline shows inside a zone, leaving every edge that misses the zone as it is."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..compiled import kernel, tiny
+from ..compiled import brief, tiny
 from .edges import Box, Floats, edges_of_rings
 from .outline import OFF_X, OFF_Y, Outline, crossing, winding_change
 
 _NUDGE = (0.0137, 0.0291, 0.0137, 0.0291)  # keeps a zone's sides off every vertex and edge
 
 
-def zone_of_ring(points: NDArray) -> Floats:
-    """The zone inside clockwise `points`."""
-    return edges_of_rings([points]).astype(np.float64)
+@brief
+def zone_of_ring(points: Floats, origin: tuple[int, int], box: Box) -> Floats:
+    """The zone inside clockwise `points`, counted from `origin`, with each moved into the box."""
+    zone = np.empty((len(points), 4))
+    for i in range(len(points)):
+        for axis in range(2):
+            value = min(max(points[i, axis] - origin[axis], box[axis]), box[axis + 2])
+            zone[i, axis] = zone[i - 1, axis + 2] = value
+    return zone
+
+
+def corners_of(box: Box) -> Floats:
+    left, bottom, right, top = box
+    return np.array([(left, bottom), (left, top), (right, top), (right, bottom)], float)
 
 
 def zone_of_box(box: Box) -> Floats:
-    left, bottom, right, top = box
-    return zone_of_ring(np.array([(left, bottom), (left, top), (right, top), (right, bottom)]))
+    return edges_of_rings([corners_of(box)]).astype(float)  # type: ignore[list-item]
 
 
 def uniform(box: Box, material: bool) -> Outline:
@@ -70,7 +79,7 @@ def _emit(out: Floats, count: int, x1: float, y1: float, x2: float, y2: float) -
     return count + 1
 
 
-@kernel
+@brief
 def _graft(
     outer: Floats,
     outer_corner: int,

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import kernel, tiny
+from ..compiled import brief, tiny
 from .edges import Box, Floats
-from .edges_compiled import touches
+from .edges_compiled import near, ordered
 
 # Reference points sit this far off the integer grid, so that no edge or vertex ever passes through one.
 OFF_X, OFF_Y = 0.3183098861837907, 0.2718281828459045
@@ -42,9 +42,9 @@ class Outline:
 
     def cut(self, box: Box) -> "Outline":
         """The part that touches a smaller box, in coordinates whose origin is that box's corner."""
-        edges = self.edges[touches(self.edges, *map(float, box))] - (box[0], box[1], box[0], box[1])
+        edges = ordered(near(self.edges, box), float(-box[0]), float(-box[1]))
         size = (0, 0, box[2] - box[0], box[3] - box[1])
-        return Outline(edges[np.lexsort(edges.T)], size, self.winding(box[0] + OFF_X, box[1] + OFF_Y))
+        return Outline(edges, size, self.winding(box[0] + OFF_X, box[1] + OFF_Y))
 
     def rows(self, pitch: float) -> tuple[Floats, bool]:
         """Scan lines `pitch` apart across a box at the origin, and whether the outline never overlaps itself.
@@ -72,7 +72,7 @@ def crossing(edges: Floats, i: int, ax: float, ay: float, bx: float, by: float) 
     return (1 if t1 > 0 else -1), t1 / (t1 - t2), s1 / (s1 - s2)
 
 
-@kernel
+@brief
 def winding_change(edges: Floats, ax: float, ay: float, bx: float, by: float) -> int:
     """The winding number at b less that at a."""
     total = 0
@@ -81,7 +81,7 @@ def winding_change(edges: Floats, ax: float, ay: float, bx: float, by: float) ->
     return total
 
 
-@kernel
+@brief
 def _corner_winding(edges: Floats, left: float, bottom: float, right: float, top: float) -> int:
     ax, ay = left + OFF_X, bottom + OFF_Y
     for i in range(len(edges)):
@@ -110,7 +110,7 @@ def _corner_winding(edges: Floats, left: float, bottom: float, right: float, top
     return 0
 
 
-@kernel
+@brief
 def _scan(edges: Floats, corner: int, width: float, height: float, pitch: float) -> tuple[Floats, bool]:
     count = int(height / pitch) + 1
     sizes = np.zeros(count, np.int64)
@@ -168,7 +168,7 @@ def _row_range(edges: Floats, i: int, pitch: float, count: int) -> tuple[int, in
     return max(0, int(np.floor(low / pitch + 0.5))), min(count, int(np.floor(high / pitch + 0.5)))
 
 
-@kernel
+@brief
 def area_between(first: Floats, second: Floats, width: float, pitch: float) -> float:
     """The area in which two tables of scan lines differ."""
     total = 0.0

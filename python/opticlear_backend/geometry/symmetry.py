@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..compiled import brief
 from ..options import Symmetry
 from .edges import Box, Floats
 from .edges_compiled import shared
@@ -56,8 +57,7 @@ def mirrors(row: Floats) -> bool:
 
 def mapped(edges: Floats, row: Floats) -> Floats:
     """The image of edges, with material still on their right and a chain still in order."""
-    points = edges.reshape(-1, 2) @ row[:4].reshape(2, 2).T + row[4:] + 0.0
-    return np.ascontiguousarray(points[::-1] if mirrors(row) else points).reshape(-1, 4)
+    return images(edges, row[None])
 
 
 def mapped_box(box: Box, row: Floats) -> Box:
@@ -66,11 +66,25 @@ def mapped_box(box: Box, row: Floats) -> Box:
 
 
 def images(edges: Floats, maps: Floats) -> Floats:
-    return np.concatenate([mapped(edges, row) for row in maps])
+    return _images(np.ascontiguousarray(edges, float), np.ascontiguousarray(maps, float))
+
+
+@brief
+def _images(edges: Floats, maps: Floats) -> Floats:
+    found = np.empty((len(maps) * len(edges), 4))
+    for g in range(len(maps)):
+        mirrored = maps[g, 0] * maps[g, 3] < maps[g, 1] * maps[g, 2]
+        for i in range(len(edges)):
+            row = g * len(edges) + (len(edges) - 1 - i if mirrored else i)
+            for k in (0, 2):
+                x, y, column = edges[i, k], edges[i, k + 1], 2 - k if mirrored else k
+                found[row, column] = maps[g, 0] * x + maps[g, 1] * y + maps[g, 4] + 0.0
+                found[row, column + 1] = maps[g, 2] * x + maps[g, 3] * y + maps[g, 5] + 0.0
+    return found
 
 
 def holds_for(edges: Floats, maps: Floats) -> bool:
-    return all(shared(mapped(edges, row), edges).all() for row in maps[1:])
+    return all(shared(mapped(edges, maps[g]), edges).all() for g in range(1, len(maps)))
 
 
 def held(maps: Floats, *outlines: tuple[Floats, Floats]) -> Floats:

@@ -6,12 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from ...compiled import brief
 from ...drc.edge_pairs_compiled import PLACE, violating_pairs
 from ...drc.rule import GridRules
 from ...engines.draft import draft
 from ...geometry.edges import Floats, grown
-from ...geometry.edges_compiled import touches
-from ...geometry.graft import closed, uniform, zone_of_box, zone_of_ring
+from ...geometry.edges_compiled import ordered, touches
+from ...geometry.graft import closed, corners_of, uniform, zone_of_ring
 from ...geometry.outline import Outline
 from ...options import Device, Engine, Options
 from ..effort import LEVELS, MAX_EFFORT
@@ -24,9 +25,14 @@ _FIRST = Schedule(sweeps=180, hot=25.0, cold=0.7, soft=40.0, hard=800.0)  # a se
 _FINISH = Schedule(sweeps=270, hot=15.0, cold=0.25, soft=25.0, hard=1000.0)
 _FIRM = Schedule(sweeps=100, hot=15.0, cold=1.0, soft=500.0, hard=5000.0)
 _LEGAL = Schedule(sweeps=300, hot=30.0, cold=0.5, soft=1e9, hard=1e9)
+# Pixels in a rule. R's draft is only one start among others, while D's decides the topology.
+DRAFT_PIXELS = {Engine.RULE: 12, Engine.DIFF: 35}
+_REDRAW_PIXELS = 35
 _SPECK = 0.4  # of the least legal area: a smaller island or hole is always cheaper to drop than to grow
 _LEAST, _TRIANGLE = 0.7, 60.0  # above this angle limit, a legal ring has that share of its rule squared
 _CLOSE_SECOND = 0.3  # a runner-up within this share of the changed area is finished too
+_HOPELESS = 1.5  # a start that has changed this many times what the best sketch costs is not polished
+_TYPICAL = 0.14  # squares of the rule distance: the change for which the temperatures are stated
 _SLIGHT = 0.04  # squares of the rule distance: a repair this cheap needs no alternatives
 _LEFTOVER = 0.2  # squares of the rule distance
 _SQUARE = np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)])
@@ -60,17 +66,23 @@ class Settle:
         slight = _SLIGHT * site.rules.distance**2
         if self.afresh and not standing.penalty and bench.changed < slight:
             return None
-        tried, sketches = set(), []
-        for start in self._starts(bench):
+        tried, floor = set(), standing.cost - bench.changed
+        sketches: list[Trial] = []
+        for rank, start in enumerate(self._starts(bench)):
             if start is None or (self.options.keep_topology and not bench.same_topology(start)):
                 continue
             edges = start if self.options.keep_topology else bench.without_rings(start, _SPECK)
-            key = edges[np.lexsort(edges.T)].tobytes()
-            if key not in tried and (sketch := bench.polish(edges, _SKETCH)):
+            if (key := ordered(edges, 0.0, 0.0).tobytes()) in tried:
+                continue
+            tried.add(key)
+            if rank > 1 and sketches and not self.effort and not self.options.keep_topology:
+                least = min(sketch.score for sketch in sketches) - floor
+                if bench.changed_area(edges) > _HOPELESS * least + slight:
+                    continue
+            if sketch := bench.polish(edges, _SKETCH):
                 sketches.append(sketch)
                 if not self.afresh and not sketch.penalty and sketch.cost < standing.cost + slight:
                     break  # no other topology can save much
-            tried.add(key)
         sketches.sort(key=lambda trial: trial.score)
         # A leftover gets a small site of its own later, so legality is not worth any price at first.
         price = _LEFTOVER * site.rules.distance**2 * bench.urgency
@@ -78,12 +90,15 @@ class Settle:
         def worth(trial: Trial) -> float:
             return trial.score + (price if trial.penalty else 0)
 
-        best = standing
-        margin = _CLOSE_SECOND * bench.changed_area(sketches[0].edges) if len(sketches) > 1 else 0
+        best, changed = standing, bench.changed_area(sketches[0].edges) if sketches else 0
+        margin, schedule = _CLOSE_SECOND * changed, _FIRST if self.drafted and not self.afresh else _FINISH
+        if not self.effort:  # heat would only shake a small repair apart
+            size = max(0.0, changed if self.afresh else changed - bench.changed) / site.rules.distance**2
+            schedule = schedule._replace(hot=schedule.hot * min(1.5, max(0.3, (size / _TYPICAL) ** 0.5)))
         for k, sketch in enumerate(sketches[:3]):
             if k and not best.penalty and (k > 1 or sketch.score > sketches[0].score + margin):
                 break
-            trial = bench.polish(sketch.edges, _FIRST if self.drafted and not self.afresh else _FINISH)
+            trial = bench.polish(sketch.edges, schedule)
             firm = bench.polish(trial.edges, _FIRM) if trial and trial.penalty else None
             best = min(filter(None, (best, trial, firm)), key=worth)
         return None if best is standing else best.edges
@@ -104,7 +119,7 @@ class Settle:
         site, conflict, rules = bench.site, self.conflict, bench.site.rules
         x, y = site.origin
         reach = grown(conflict.box, LEVELS[self.effort].graft * rules.distance)
-        around = zone_of_ring(np.clip(zone_of_box(reach)[:, :2] - (x, y), site.zone[:2], site.zone[2:]))
+        around = zone_of_ring(corners_of(reach), site.origin, site.zone)
         base = site.loose
         drafted = None
         if self.drafted is not None:
@@ -127,11 +142,14 @@ class Settle:
         if conflict.small:
             yield bench.without_rings(base, 1.0)
         for brush, material in _brushes(conflict, rules, self.effort, self.options.keep_topology):
-            points = np.clip(brush - (x, y), site.zone[:2], site.zone[2:])
-            yield bench.grafted(base, zone_of_ring(points), uniform(site.outline.box, material))
+            yield bench.grafted(
+                base, zone_of_ring(brush, site.origin, site.zone), uniform(site.outline.box, material)
+            )
         if self.drafted is None:
             options = replace(self.options, engine=Engine.RULE, device=Device.CPU, jobs=1)
-            redrawn = engine_outline(bench.whole(base), rules, LEVELS[self.effort].disc, options)[0]
+            redrawn = engine_outline(
+                bench.whole(base), rules, LEVELS[self.effort].disc, _REDRAW_PIXELS, options
+            )[0]
             yield bench.grafted(base, around, redrawn)
 
 
@@ -152,10 +170,10 @@ def refined(site: Site, seed: int) -> Floats | None:
 
 
 def engine_outline(
-    outline: Outline, rules: GridRules, scale: float, options: Options
+    outline: Outline, rules: GridRules, scale: float, pixels: int, options: Options
 ) -> tuple[Outline, float]:
     """What the engine makes of an outline with kernels of `scale` times the rules, and its residual area."""
-    pixel = rules.to_dbu(options.pixel) if options.pixel else min(rules.width, rules.space) / 35
+    pixel = rules.to_dbu(options.pixel) if options.pixel else min(rules.width, rules.space) / pixels
     made = draft(
         closed(outline).astype(np.int64),
         outline.box,
@@ -177,8 +195,8 @@ def _brushes(conflict: Conflict, rules: GridRules, effort: int, widen: bool) -> 
     x, y, dx, dy, width = conflict.throat
 
     def rectangle(along: float, across: float) -> Floats:
-        corners = _SQUARE * (along, across) / 2
-        return corners @ ((dx, dy), (-dy, dx)) + (x, y)
+        ux, uy, vx, vy = dx * along / 2, dy * along / 2, -dy * across / 2, dx * across / 2
+        return np.array([(x + s * ux + t * vx, y + s * uy + t * vy) for s, t in _SQUARE.tolist()])
 
     if widen:
         least = np.sqrt(rules.min_area if conflict.material else rules.min_hole_area) if conflict.small else 0
@@ -191,18 +209,28 @@ def _brushes(conflict: Conflict, rules: GridRules, effort: int, widen: bool) -> 
         ):
             yield _SQUARE * side / 2 + (x, y) + shift * (side - width) / 2, conflict.material
         middles = (conflict.spans[:, :2] + conflict.spans[:, 2:]) / 2
-        yield middles[np.argmax(middles @ _COMPASS.T, axis=0)] + 0.66 * side * _COMPASS, conflict.material
+        yield _hull(np.tile(middles, 2), np.inf, 0.66 * side), conflict.material
     elif width < (own if effort else 0.85 * own):
         yield rectangle(other, width + 0.6 * own), not conflict.material  # cut the neck, or bridge the gap
-        lengths = np.hypot(*(conflict.spans[:, 2:] - conflict.spans[:, :2]).T)
-        thin = conflict.spans[lengths < 0.55 * own]
-        for spans in (thin, conflict.spans):
-            if len(spans):
-                points = spans.reshape(-1, 2)
-                hull = points[np.argmax(points @ _COMPASS.T, axis=0)] + 0.03 * own * _COMPASS
+        for longest in (0.55 * own, np.inf):
+            if len(hull := _hull(conflict.spans, longest, 0.03 * own)):
                 yield hull, not conflict.material
     if effort or conflict.small:
         least = np.sqrt(rules.min_area if conflict.material else rules.min_hole_area) if conflict.small else 0
         side = max(least, LEVELS[effort].brush * rules.distance)
         yield rectangle(side, side), conflict.material
         yield rectangle(side, side), not conflict.material
+
+
+@brief
+def _hull(spans: Floats, longest: float, room: float) -> Floats:
+    """Clockwise points with some room around the spans that are shorter than `longest`, if there are any."""
+    hull, reach = np.empty((len(_COMPASS), 2)), np.full(len(_COMPASS), -np.inf)
+    for i in range(len(spans)):
+        if (spans[i, 2] - spans[i, 0]) ** 2 + (spans[i, 3] - spans[i, 1]) ** 2 < longest**2:
+            for k in range(2 * len(_COMPASS)):
+                way, x, y = k // 2, spans[i, k % 2 * 2], spans[i, k % 2 * 2 + 1]
+                dx, dy = _COMPASS[way, 0], _COMPASS[way, 1]
+                if x * dx + y * dy > reach[way]:
+                    reach[way], hull[way, 0], hull[way, 1] = x * dx + y * dy, x + room * dx, y + room * dy
+    return hull if reach[0] > -np.inf else hull[:0]

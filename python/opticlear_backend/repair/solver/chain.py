@@ -31,8 +31,11 @@ VERTEX = np.dtype(
 STATE = np.dtype(
     [
         *((name, np.float64) for name in (*PairLimits._fields, "min_area", "min_hole_area", "grid")),
-        *((name, np.float64) for name in ("unit", "pitch", "perimeter", "fee", "weight", "cost", "penalty")),
-        *((name, np.float64) for name in ("left", "bottom", "right", "top", "corner")),
+        *(
+            (name, np.float64)
+            for name in ("unit", "pitch", "perimeter", "fee", "left", "bottom", "right", "top")
+        ),
+        *((name, np.float64) for name in ("corner", "weight", "cost", "penalty")),
         *((name, np.int64) for name in ("used", "spare")),
         ("random", np.uint64),
     ],
@@ -47,6 +50,11 @@ COUNT, IGNORE, STRICT = 0.0, 1.0, 2.0  # STRICT also counts known joints that KL
 MID_X, MID_Y, ALONG_X, ALONG_Y, HALF, LANES = range(0, 6 * WIDTH, WIDTH)
 EDGE, CORNER, ORIGINAL = range(3)
 HIDDEN = -1e9  # a half length that puts an edge out of everyone's reach
+
+
+def blank_state(limits: PairLimits, *settings: float) -> Any:
+    """A state with its fields up to `corner`, in their order."""
+    return np.array([(*limits, *settings, 0, 0, 0, 0, 0, 0)], STATE)
 
 
 class Chain(NamedTuple):
@@ -274,13 +282,16 @@ def offer(chain: Chain, first: int, old: int, new: int, allowance: float) -> boo
         chain.costs[EDGE, k], chain.costs[ORIGINAL, k] = edge_cost(chain, edge, original), original
         rise += chain.costs[EDGE, k]
         swept += 0.5 * (x2 - x1) * (y1 + y2)
-    rise += _corners_on_offer(chain, first, last, new) - vertices[last].corner
+    rise -= vertices[last].corner
     ring, ring_rise = vertices[first].ring, 0.0
     if ring >= 0:
         area = chain.areas[ring]
         if area * (area + swept) <= 0 or (new < old and vertices[vertices[last].next].next == first):
             return False
         ring_rise = ring_penalty(state, area + swept) - ring_penalty(state, area)
+    if rise > allowance + (relief - ring_rise) * state.weight:  # corners can only add to it
+        return False
+    rise += _corners_on_offer(chain, first, last, new)
     room = (allowance - rise) / state.weight + relief - ring_rise
     if room < 0:
         return False

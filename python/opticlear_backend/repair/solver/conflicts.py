@@ -1,13 +1,13 @@
 """Conflicts: violating pairs grouped into the necks, gaps, tips and specks that they describe."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...compiled import kernel, tiny
+from ...compiled import brief, tiny
 from ...drc.edge_pairs_compiled import (
     EDGES,
     KIND,
@@ -21,8 +21,8 @@ from ...drc.edge_pairs_compiled import (
 )
 from ...drc.fusing_compiled import fused
 from ...drc.rule import GridRules
-from ...geometry.edges import Box, Floats, Indices, bounds, grown
-from ...geometry.edges_compiled import rings, successors, touches
+from ...geometry.edges import Box, Floats, Indices, grown
+from ...geometry.edges_compiled import extent, near, rings, successors, touch_any
 
 _MOST_EDGES = 400  # a conflict with more is cut into pieces, as a site's cost grows with the square of this
 _PIECE = 7  # rule distances
@@ -59,7 +59,7 @@ class Conflict:
 
     @cached_property
     def box(self) -> Box:
-        return bounds(np.concatenate([self.spans, self.chords]).reshape(-1, 2))
+        return extent(np.concatenate([self.spans, self.chords]) if len(self.chords) else self.spans)
 
 
 def find_conflicts(edges: Floats, rules: GridRules, ignored: Floats) -> list[Conflict]:
@@ -77,39 +77,43 @@ def fused_conflicts(edges: Floats, rules: GridRules, ignored: Floats) -> list[Co
     conflicts = _grouped(view, successors(view), pairs, rules, ignored)
     for k, conflict in enumerate(conflicts):
         box = grown(conflict.box, 1)
-        near = view[:chords][touches(view[:chords], *map(float, box))]
         limit = grown(box, 2 * rules.distance)
-        conflicts[k] = replace(conflict, chords=np.clip(near, limit[:2] * 2, limit[2:] * 2))
+        conflicts[k] = replace(
+            conflict, chords=np.clip(near(view[:chords], box), limit[:2] * 2, limit[2:] * 2)
+        )
     return conflicts
 
 
 def _grouped(
     edges: Floats, following: Indices, pairs: Floats, rules: GridRules, ignored: Floats
 ) -> list[Conflict]:
-    pairs = pairs[~_within(pairs[:, PLACE].copy(), ignored)]
+    pairs = pairs[~touch_any(np.tile(pairs[:, PLACE], 2), ignored)]
+    if not len(pairs):
+        return []
     groups = _groups(pairs, following)
     spans = _spans(edges, pairs, float(rules.width), float(rules.space))
     order = np.argsort(groups, kind="stable")
     conflicts = []
-    for members in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1) if len(order) else []:
+    for members in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
         crowded = len(members) > _MOST_EDGES and len(np.unique(pairs[members, EDGES])) > _MOST_EDGES
         for piece in (
             _pieces(members, pairs[members, PLACE], _PIECE * rules.distance) if crowded else [members]
         ):
-            first, second, kind, missing, x, y = pairs[piece[np.argmax(pairs[piece, MISSING])]].tolist()
-            dx, dy = _direction(edges[int(first)]) - _direction(edges[int(second)]) + (1e-6, 0)
-            length = float(np.hypot(dx, dy))
+            own = pairs[piece]
+            first, second, kind, missing, x, y = own[own[:, MISSING].argmax()].tolist()
+            (ux, uy), (vx, vy) = _direction(edges[int(first)]), _direction(edges[int(second)])
+            dx, dy = ux - vx + 1e-6, uy - vy
+            length = math.hypot(dx, dy)
             width = max(0.0, (rules.space if kind == SPACE else rules.width) - missing)
-            throat = Throat(x, y, float(dx) / length, float(dy) / length, width)
-            conflicts.append(
-                Conflict(kind != SPACE, spans[piece].reshape(-1, 4), pairs[piece, PLACE], throat)
-            )
+            throat = Throat(x, y, dx / length, dy / length, width)
+            conflicts.append(Conflict(kind != SPACE, spans[piece].reshape(-1, 4), own[:, PLACE], throat))
     return sorted(conflicts, key=lambda conflict: (round(conflict.throat.width, 3), conflict.box))
 
 
-def _direction(edge: Floats) -> Floats:
-    step = edge[2:] - edge[:2]
-    return step / np.hypot(*step)
+def _direction(edge: Floats) -> tuple[float, float]:
+    x1, y1, x2, y2 = edge.tolist()
+    length = math.hypot(x2 - x1, y2 - y1)
+    return (x2 - x1) / length, (y2 - y1) / length
 
 
 def _pieces(members: Indices, places: Floats, longest: float) -> list[Indices]:
@@ -125,21 +129,10 @@ def _small_rings(edges: Floats, following: Indices, rules: GridRules, ignored: F
     for index in np.flatnonzero(np.where(areas > 0, areas < rules.min_area, -areas < rules.min_hole_area)):
         outline = edges[ring == index]
         middle = (outline[:, :2].min(axis=0) + outline[:, :2].max(axis=0))[None] / 2
-        if not _within(middle, ignored)[0]:
+        if not touch_any(np.tile(middle, 2), ignored)[0]:
             throat = Throat(middle[0, 0], middle[0, 1], 1.0, 0.0, float(np.sqrt(abs(areas[index]))))
             conflicts.append(Conflict(bool(areas[index] > 0), outline, middle, throat, small=True))
     return sorted(conflicts, key=lambda conflict: conflict.throat[:2])
-
-
-@kernel
-def _within(points: Floats, boxes: Floats) -> NDArray[np.bool_]:
-    found = np.zeros(len(points), np.bool_)
-    for i in range(len(points)):
-        for k in range(len(boxes)):
-            if boxes[k, 0] <= points[i, 0] <= boxes[k, 2] and boxes[k, 1] <= points[i, 1] <= boxes[k, 3]:
-                found[i] = True
-                break
-    return found
 
 
 @tiny
@@ -150,7 +143,7 @@ def _root(parents: Indices, i: int) -> int:
     return i
 
 
-@kernel
+@brief
 def _groups(pairs: Floats, following: Indices) -> Indices:
     """Label the pairs. Pairs of one kind belong together if they share an edge or their edges meet."""
     count = len(following)
@@ -172,7 +165,7 @@ def _groups(pairs: Floats, following: Indices) -> Indices:
     return groups
 
 
-@kernel
+@brief
 def _spans(edges: Floats, pairs: Floats, width: float, space: float) -> Floats:
     """For each pair, the line from each end to the other edge. One of legal length shrinks to a point."""
     spans = np.empty((len(pairs), 4, 4))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...compiled import kernel, tiny
+from ...compiled import brief, tiny
 from ...drc.edge_pairs import Segment
 from ...geometry.edges import Floats, Indices
 from ...simd import WIDTH, Singles, counting, least, load, most, splat, summed
@@ -14,7 +14,7 @@ _GENTLE = math.cos(math.radians(20))  # a turn by less is no corner
 _CHIP = 8.0  # nm: a corner with a shorter edge costs double, or chips would pass for a curve
 
 
-@kernel
+@brief
 def spans_of(rows: Floats) -> tuple[Singles, Indices]:
     """Scan lines as `area_cost` reads them, in bands of one vector's width.
 

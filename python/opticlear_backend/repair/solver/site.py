@@ -1,19 +1,21 @@
 """A site: the few hundred nanometres around one conflict, where outlines are tried and polished."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import klayout.db as db
 import numpy as np
 
+from ...compiled import brief
 from ...drc.edge_pairs_compiled import meeting, pair_rule
 from ...drc.rule import GridRules
 from ...geometry.edges import Box, Floats, bounds
-from ...geometry.edges_compiled import index_by_start, rings, shared, successors, without_rings
+from ...geometry.edges_compiled import index_by_start, rings, shared, successors, without, without_rings
 from ...geometry.graft import graft
 from ...geometry.outline import OFF_X, OFF_Y, Outline, area_between
 from ...geometry.symmetry import fold, holds_for
-from .chain import CROSSING, STATE, STEPS, Chain
+from .chain import CROSSING, STEPS, Chain, blank_state
 from .costs import spans_of
 from .polish import Ground, Schedule, load, polished
 
@@ -68,7 +70,7 @@ class Site:
     @cached_property
     def loose(self) -> Floats:
         """The edges that may change."""
-        return self.outline.edges[~shared(self.outline.edges, self.fixed)]
+        return without(self.outline.edges, self.fixed)
 
 
 class Bench:
@@ -84,19 +86,12 @@ class Bench:
         known = np.concatenate([originals, site.outline.edges])
         tables = originals, index_by_start(originals), known, index_by_start(known)
         self._ground = Ground(site.fixed, site.keep.edges, *spans_of(self.rows), *tables, site.marked)
-        # A target of mostly long edges is drawn with corners. Any other stands for a curve.
-        lengths = np.minimum(np.hypot(*(originals[:, 2:] - originals[:, :2]).T), 2 * rules.distance)
-        curved = lengths @ (lengths < 0.6 * rules.distance) > 0.25 * lengths.sum()
+        curved = _is_curve(originals, float(rules.distance))
         self._anchors: list[tuple[float, float, bool]] = []
         self.changed, (least, most) = self.changed_area(site.loose), CORNER_COSTS
-        settings = {
-            **pair_rule(rules, spare)._asdict(),
-            **dict(zip(("left", "bottom", "right", "top"), site.zone, strict=True)),
-            **{name: getattr(rules, name) for name in ("min_area", "min_hole_area", "grid")},
-            **{"unit": unit, "pitch": self.pitch, "perimeter": PERIMETER * unit, "fee": FEE * unit**2},
-            "corner": curved * min(max(CORNER_SHARE * self.changed, least * unit**2), most * unit**2),
-        }
-        self._blank = np.array([tuple(settings.get(name, 0) for name in STATE.names or ())], STATE)
+        corner = curved * min(max(CORNER_SHARE * self.changed, least * unit**2), most * unit**2)
+        settings = pair_rule(rules, spare), rules.min_area, rules.min_hole_area, rules.grid, unit, self.pitch
+        self._blank = blank_state(*settings, PERIMETER * unit, FEE * unit**2, *site.zone, corner)
 
     def whole(self, loose: Floats) -> Outline:
         return self.site.outline.with_edges(np.concatenate([loose, self.site.fixed]))
@@ -110,12 +105,11 @@ class Bench:
         edges = graft(self.whole(loose), zone, inner, self.site.rules.grid)
         if not shared(self.site.fixed, edges).all():
             return None
-        return fold(
-            loose,
-            edges[~shared(edges, self.site.fixed)],
-            self.site.maps,
-            self.site.rules.grid,
-            zone[:, :2].mean(axis=0),
+        edges, maps = without(edges, self.site.fixed), self.site.maps
+        return (
+            fold(loose, edges, maps, self.site.rules.grid, zone[:, :2].mean(axis=0))
+            if len(maps) > 1
+            else edges
         )
 
     def same_topology(self, loose: Floats) -> bool:
@@ -192,6 +186,16 @@ class Bench:
         self.seed += 1
         self._blank["random"] = self.seed * 1_000_003
         return self._blank
+
+
+@brief
+def _is_curve(edges: Floats, distance: float) -> bool:
+    """A target of mostly long edges is drawn with corners. Any other stands for a curve."""
+    short = total = 0.0
+    for i in range(len(edges)):
+        length = min(math.hypot(edges[i, 2] - edges[i, 0], edges[i, 3] - edges[i, 1]), 2 * distance)
+        short, total = short + length * (length < 0.6 * distance), total + length
+    return short > 0.25 * total
 
 
 def _topology(edges: Floats) -> tuple[set[tuple[float, ...]], list[tuple[bool, db.Box]]]:

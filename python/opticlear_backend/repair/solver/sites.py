@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from ...drc.edge_pairs_compiled import meeting
 from ...drc.rule import GridRules
-from ...geometry.edges import Box, Floats, bounds, grown
-from ...geometry.edges_compiled import shared, touches
+from ...geometry.edges import Box, Floats, boxes_of, grown
+from ...geometry.edges_compiled import extent as extent_of
+from ...geometry.edges_compiled import near, selected, shared, touch_any, touches, without
 from ...geometry.outline import Outline
 from ...geometry.symmetry import IDENTITY, images, mapped_box
 from .chain import COUNT, IGNORE, STRICT
@@ -62,6 +63,7 @@ class Sites:
         self.outline, self.setting = outline, setting
         edges = outline.edges
         self.locked = edges[~inside(edges, setting.free) | kept(edges, setting.keep)]
+        self._ignored = np.column_stack([setting.ignored, np.full(len(setting.ignored), IGNORE)])
 
     def run(self, tasks: Sequence[Task], pool: Executor) -> None:
         """Run the tasks in waves of sites that cannot affect each other, so threads change nothing."""
@@ -70,20 +72,24 @@ class Sites:
             claims = self._marked([task.claim for task in waiting], IGNORE)
             wave: list[tuple[Site, Future[Floats | None]]] = []
             taken = np.empty((0, 4))
-            later = []
+            zones = np.array([task.zone for task in waiting], float)
+            blocked, later = np.zeros(len(waiting), np.bool_), []
             try:
-                for task in waiting:
-                    if touches(taken, *map(float, task.zone)).any():
+                for k, task in enumerate(waiting):
+                    if blocked[k]:
                         later.append(task)
                     elif place := self._place(task.zone):
                         zone, extent, maps = place
-                        if touches(taken, *map(float, extent)).any():
+                        if len(near(taken, extent)):
                             later.append(task)
                             continue
                         room = np.array([grown(extent, self.setting.rules.distance + 1)], float)
-                        taken = np.concatenate([taken, images(room, self.setting.maps)])
+                        rooms = boxes_of(images(room, self.setting.maps))
+                        taken = np.concatenate([taken, rooms])
+                        blocked |= touch_any(zones, rooms)
                         own = self._marked([task.strict], STRICT), self._marked([task.claim], COUNT)
-                        site = self._site(zone, task.zone, extent, maps, np.concatenate([*own, claims]))
+                        marked = np.concatenate([self._ignored, *own, claims])
+                        site = self._site(zone, task.zone, extent, maps, marked)
                         wave.append((site, pool.submit(task.work, site)))
                 self._replace(
                     [(site, edges) for site, future in wave if (edges := future.result()) is not None]
@@ -96,8 +102,8 @@ class Sites:
     def _marked(self, boxes: Sequence[Box | None], marking: float) -> Floats:
         maps = self.setting.maps
         present = [box for box in boxes if box]
-        present += [mapped_box(box, row) for box in present for row in maps[1:]]
-        return np.reshape([(*box, marking) for box in present], (-1, 5))
+        present += [mapped_box(box, maps[g]) for box in present for g in range(1, len(maps))]
+        return np.array([(*box, marking) for box in present]).reshape(-1, 5)
 
     def _place(self, zone: Box) -> tuple[Box, Box, Floats] | None:
         """The part of the zone that may change, the box around that and its edges, and their symmetries.
@@ -107,16 +113,16 @@ class Sites:
         free, maps = self.setting.free, self.setting.maps
         zone = (max(zone[0], free[0]), max(zone[1], free[1]), min(zone[2], free[2]), min(zone[3], free[3]))
         while zone[0] < zone[2] and zone[1] < zone[3]:
-            edges = self.outline.edges[touches(self.outline.edges, *map(float, zone))]
-            edges = edges[~shared(edges, self.locked)]
+            edges = near(self.outline.edges, zone)
+            edges = without(edges, near(self.locked, zone))
             if not len(edges):
                 break
-            extent = bounds(np.concatenate([edges, [zone]]).reshape(-1, 2))
+            extent = extent_of(np.concatenate([edges, [zone]]))
             if len(maps) == 1:
                 return zone, extent, IDENTITY
             room = grown(extent, self.setting.rules.distance + 1)
             close = maps[touches(images(np.array([extent], float), maps), *map(float, room))]
-            widened = bounds(images(np.array([zone], float), close).reshape(-1, 2))
+            widened = extent_of(images(np.array([zone], float), close))
             if widened == zone:
                 return zone, extent, close
             zone = widened
@@ -129,14 +135,18 @@ class Sites:
         box = (x, y, right, top)
         zone, focus = ((b[0] - x, b[1] - y, b[2] - x, b[3] - y) for b in (zone, focus))
         outline = self.outline.cut(box)
-        fixed = ~touches(outline.edges, *map(float, zone)) | shared(outline.edges + (x, y, x, y), self.locked)
-        marked = np.concatenate(
-            [np.column_stack([setting.ignored, np.full(len(setting.ignored), IGNORE)]), marked]
-        )
+        fixed = ~touches(outline.edges, *map(float, zone))
+        if len(locked := near(self.locked, box)):
+            fixed |= shared(outline.edges, locked - (x, y, x, y))
         marked = marked[touches(marked, *map(float, box))] - (x, y, x, y, 0)
-        maps = np.hstack([maps[:, :4], maps[:, 4:] + maps[:, :4].reshape(-1, 2, 2) @ (x, y) - (x, y)])
-        target, keep = setting.target.cut(box), setting.keep.cut(box)
-        return Site(rules, (x, y), outline, outline.edges[fixed], target, keep, zone, focus, marked, maps)
+        if len(maps) > 1:
+            maps = np.hstack([maps[:, :4], maps[:, 4:] + maps[:, :4].reshape(-1, 2, 2) @ (x, y) - (x, y)])
+        target, keep, edges = (
+            setting.target.cut(box),
+            setting.keep.cut(box),
+            selected(outline.edges, fixed, True),
+        )
+        return Site(rules, (x, y), outline, edges, target, keep, zone, focus, marked, maps)
 
     def _replace(self, results: Sequence[tuple[Site, Floats]]) -> None:
         """Put the new changeable edges of some sites, and their images, in place of the old."""
@@ -147,7 +157,7 @@ class Sites:
         added = images(np.concatenate([new + site.origin * 2 for site, new in results]), maps)
         if len(maps) > 1:
             added = np.unique(added, axis=0)
-        self.outline = self.outline.with_edges(np.concatenate([edges[~shared(edges, removed)], added]))
+        self.outline = self.outline.with_edges(np.concatenate([without(edges, removed), added]))
 
 
 def inside(edges: Floats, box: Box) -> NDArray[np.bool_]:
@@ -158,6 +168,6 @@ def kept(edges: Floats, keep: Outline) -> NDArray[np.bool_]:
     """Which edges touch or lie in the kept area."""
     found = meeting(edges, keep.edges)
     if len(keep.edges):
-        near = np.flatnonzero(touches(edges, *map(float, bounds(keep.edges[:, :2]))) & ~found)
-        found[near] = [keep.winding(x, y) > 0 for x, y in edges[near, :2].tolist()]
+        close = np.flatnonzero(touches(edges, *map(float, extent_of(keep.edges))) & ~found)
+        found[close] = [keep.winding(x, y) > 0 for x, y in edges[close, :2].tolist()]
     return found

@@ -10,14 +10,15 @@ import numpy as np
 from ...drc.edge_pairs_compiled import EDGES, violating_pairs
 from ...drc.rule import GridRules
 from ...geometry.edges import Box, bounds, grown, in_order
-from ...geometry.edges_compiled import shared, touches
+from ...geometry.edges_compiled import near, touch_any, without
 from ...geometry.outline import Outline, area_between
+from ...geometry.spatial import enlarged
 from ...geometry.symmetry import IDENTITY, group_of, held, mapped_box, on_grid
 from ...options import Options, Symmetry
 from ...outcome import EngineFigures
 from ..effort import LEVELS, margin, reach
 from ..window import Patch, Window
-from .candidates import engine_outline
+from .candidates import DRAFT_PIXELS, engine_outline
 from .rounds import Rounds, suspect
 from .sites import Setting
 
@@ -45,15 +46,15 @@ def solve_window(window: Window, rules: GridRules, options: Options, threads: in
     figures = EngineFigures()
     with ThreadPoolExecutor(threads) if threads > 1 else _Inline() as pool:
         rounds = Rounds(outline, setting, options, pool)
-        found = [conflict.box for conflict in rounds.conflicts()]
+        found = np.array([conflict.box for conflict in rounds.conflicts()], float).reshape(-1, 4)
         # Our test is a little stricter than KLayout's: what it alone finds is not to be repaired.
-        others = [grown(b, 1) for b in found if not touches(markers, *map(float, grown(b, 2))).any()]
-        setting = replace(setting, ignored=np.vstack([setting.ignored, *others]))
+        others = enlarged(found[~touch_any(enlarged(found, 2), markers)], 1)
+        setting = replace(setting, ignored=np.vstack([setting.ignored, others]))
         if options.symmetry is not Symmetry.NONE and not options.paper:
             setting = _with_symmetry(outline, setting)
         rounds.setting = setting
-        explained = np.vstack([window.pending - shift, *(grown(b, rules.distance / 2) for b in found)])
-        unexplained = [marker for marker in markers if not touches(explained, *marker).any()]
+        explained = np.vstack([window.pending - shift, enlarged(found, round(rules.distance / 2))])
+        unexplained = markers[~touch_any(markers, explained)]
         suspects = [
             suspect(grown(bounds(marker.reshape(2, 2)), rules.distance / 2)) for marker in unexplained
         ]
@@ -62,13 +63,16 @@ def solve_window(window: Window, rules: GridRules, options: Options, threads: in
         elif window.effort or options.paper:
             rounds.mend(max(0, window.effort - 1), suspects)
         else:
-            drafted, residual = engine_outline(outline, rules, LEVELS[0].disc, replace(options, jobs=threads))
+            pixels = DRAFT_PIXELS[options.engine]
+            drafted, residual = engine_outline(
+                outline, rules, LEVELS[0].disc, pixels, replace(options, jobs=threads)
+            )
             rounds.settle(markers + np.array([-1, -1, 1, 1]) * 2.5 * rules.distance, drafted)
             rounds.mend(0, suspects)
-            repaired = _area_between(drafted.cut(free), rounds.outline.cut(free), rules.distance / 35)
+            repaired = _area_between(drafted.cut(free), rounds.outline.cut(free), rules.distance / pixels)
             figures = EngineFigures(rules.to_nm2(residual), rules.to_nm2(repaired))
     before, after = outline.edges, rounds.outline.edges
-    removed, added = before[~shared(before, after)], after[~shared(after, before)]
+    removed, added = without(before, after), without(after, before)
     return Patch((removed + shift).astype(np.int64), (added + shift).astype(np.int64), figures)
 
 
@@ -82,10 +86,8 @@ def _with_symmetry(outline: Outline, setting: Setting) -> Setting:
     involved = edges[violating_pairs(edges, rules)[:, EDGES].astype(np.int64).ravel()]
     if not len(involved):
         return setting
-    seen = tuple(map(float, grown(setting.free, rules.distance + 1)))
-    parts = [
-        (every[touches(every, *seen)], every) for every in (edges, setting.target.edges, setting.keep.edges)
-    ]
+    seen = grown(setting.free, rules.distance + 1)
+    parts = [(near(every, seen), every) for every in (edges, setting.target.edges, setting.keep.edges)]
     maps = held(on_grid(group_of(Symmetry.AUTO, bounds(involved.reshape(-1, 2))), rules.grid), *parts)
     boxes = np.array([mapped_box(setting.free, row) for row in maps])
     free: Box = (*boxes[:, :2].max(axis=0).tolist(), *boxes[:, 2:].min(axis=0).tolist())
