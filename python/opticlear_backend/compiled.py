@@ -164,3 +164,14 @@ tiny = _compiler(_nrt=False, no_cpython_wrapper=True, forceinline=True)
 def twin(function: Function, names: dict[str, Any]) -> Function:
     """A plain function, compiled as `tiny`. The functions that it calls are looked up in `names`."""
     return cast(Function, tiny(FunctionType(function.__code__, names)))
+
+
+def twins(function: Function, **replaced: Any) -> Function:
+    """A plain function and its module's helpers, compiled as `kernel`, with some names `replaced`."""
+    names = dict(function.__globals__)
+    for name, each in function.__globals__.items():
+        if isinstance(each, FunctionType) and each.__module__ == function.__module__ and name not in replaced:
+            compiler = kernel if each is function else _compiler(no_cpython_wrapper=True)
+            names[name] = compiler(FunctionType(each.__code__, names))
+    names |= replaced
+    return cast(Function, names[function.__name__])

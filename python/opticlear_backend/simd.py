@@ -41,7 +41,7 @@ _VECTOR = _VectorType()
 def _compiled_as(
     result: Any, arguments: tuple[Any, ...], emit: Callable[..., Any]
 ) -> Callable[[Function], Function]:
-    """`emit` takes LLVM's builder and the arguments. A number arrives as the type named, an array as its data."""
+    """`emit` takes LLVM's builder and the arguments: a number as the type named, an array as its data."""
 
     def value(context: Any, builder: Any, given: Any, kind: Any, wanted: Any) -> Any:
         if wanted is types.Array:

@@ -11,8 +11,7 @@ from layouts import example, free_form
 from opticlear_backend.drc.seams import seams
 from opticlear_backend.geometry.edges import edges_of
 from opticlear_backend.geometry.regions import clean_outline
-from opticlear_backend.io.fracture import writable
-from opticlear_backend.io.triangles import triangulate
+from opticlear_backend.io.fracture import triangulate, writable
 from opticlear_backend.io.writing import save_layout
 
 
@@ -40,7 +39,8 @@ def test_free_forms_and_pixels(limit):
         free_form(2).moved(2_000_000_000, -2_000_000_000),
         *map(checkered, range(20)),
     ]:
-        assert_tiles(writable(whole, limit), whole, limit)
+        assert_tiles(pieces := writable(whole, limit), whole, limit)
+        assert writable(whole, limit, many=True) == pieces
 
 
 def test_a_hole_that_touches_an_edge_half_way():

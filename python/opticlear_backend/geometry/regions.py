@@ -121,8 +121,8 @@ def snapped(
 def square_ends(source: db.Region, length: int) -> list[db.Edge]:
     """Edges on the bounding box that join two flanks at right angles, each at least `length` long."""
     frame, ends = source.bbox(), []
-    rim = db.Region(frame) - db.Region(frame.enlarged(-1))
-    for ring in rings_of(source.interacting(rim)):
+    inner = frame.enlarged(-1)
+    for ring in rings_of(polygon for polygon in source.each_merged() if not polygon.bbox().inside(inner)):
         steps = np.roll(ring, -1, axis=0) - ring
         straight = (steps == 0).any(axis=1) & (np.abs(steps).sum(axis=1) >= length)
         upright = (steps[:, 0] == 0) & np.isin(ring[:, 0], (frame.left, frame.right))

@@ -152,3 +152,24 @@ def components(count: int, links: Iterable[Pairs]) -> Indices:
 def groups(boxes: Boxes) -> Indices:
     """Label the boxes so that those that touch, directly or through others, share a label."""
     return components(len(boxes), pair_chunks(boxes))
+
+
+class Forest:
+    """Which things are linked already."""
+
+    def __init__(self) -> None:
+        self._parent: dict[int, int] = {}
+
+    def root(self, item: int) -> int:
+        while item in self._parent:
+            above = self._parent[item]
+            self._parent[item] = self._parent.get(above, above)
+            item = above
+        return item
+
+    def link(self, first: int, second: int) -> bool:
+        """Whether they were apart."""
+        first, second = self.root(first), self.root(second)
+        if first != second:
+            self._parent[first] = second
+        return first != second

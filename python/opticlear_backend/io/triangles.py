@@ -8,114 +8,146 @@ in the same pass. Events are points and not corners, so outlines may touch thems
       o--o                            material. Behind it, each span leaves a funnel: a chain of vertices
     o      \  span                    that cannot be triangulated yet. Where two spans meet, the new span
     ----------------- lower edge      keeps both funnels until its next vertex closes or parts them.
+
+The loops index flat tables and no more, so that `fracture_compiled` can compile them for large polygons.
 """
 
-from bisect import bisect_left
-from functools import cmp_to_key
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..geometry.edges import Edges
+from ..geometry.edges import Edges, Indices
+
+Table = Any  # of whole numbers: a list, or in compiled code an array
 
 _LOWER, _UPPER = 1, -1
+_FUNNELS, _NODES, _CORNERS = range(3)
 
-_Edge = tuple[int, int, int, int, int]  # x, y, dx, dy, and the number of the point where it ends
+
+class _Funnels(NamedTuple):
+    """Each is a stack of points that bends away from the material."""
+
+    xs: Table
+    ys: Table
+    top: Table  # each funnel's last node
+    side: Table  # the side that this node is on
+    point: Table  # of each node
+    under: Table  # the node before it, or -1
+    corners: Table  # of the triangles so far
+    counts: Table  # of funnels, nodes and corners
 
 
-def triangulate(outline: Edges) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The distinct points of a merged outline, and three point numbers for each triangle, clockwise."""
+def table(size: int, value: int) -> Table:
+    return [value] * size
+
+
+def events(outline: Edges) -> tuple[Indices, Indices]:
+    """The distinct points of a merged outline from left to right, and each edge's two in the same order."""
     ends = outline.reshape(-1, 2)
     _, first, numbers = np.unique(ends[:, 0] * 2**32 + ends[:, 1], return_index=True, return_inverse=True)
-    points = ends[first]
-    sweep = _Sweep(points[:, 0].tolist(), points[:, 1].tolist())
-    onward: list[list[int]] = [[] for _ in first]
-    for start, end in np.sort(numbers.reshape(-1, 2)).tolist():
-        onward[start].append(end)
-    for point, targets in enumerate(onward):
-        sweep.visit(point, targets)
-    return points, np.array(sweep.corners, np.int64).reshape(-1, 3)
+    edges = np.sort(numbers.reshape(-1, 2))
+    return ends[first], edges[np.argsort(edges[:, 0], kind="stable")]
 
 
-def _steeper(a: _Edge, b: _Edge) -> int:
-    return a[3] * b[2] - a[2] * b[3]
-
-
-class _Funnel:
-    """A chain of points that bends away from the material, and the side that its last point is on."""
-
-    __slots__ = ("chain", "side")
-
-    def __init__(self, point: int) -> None:
-        self.chain = [point]
-        self.side = _LOWER
-
-
-class _Sweep:
-    def __init__(self, xs: list[int], ys: list[int]) -> None:
-        self.xs, self.ys = xs, ys
-        self.corners: list[int] = []
-        self.edges: list[_Edge] = []  # from below; span k lies between edges 2k and 2k + 1
-        self.spans: list[list[_Funnel]] = []
-
-    def visit(self, point: int, targets: list[int]) -> None:
-        """Pass a point, from which edges lead on to `targets`."""
-        x, y, edges = self.xs[point], self.ys[point], self.edges
-
-        def height_over_point(edge: _Edge) -> int:
-            return edge[3] * (x - edge[0]) - edge[2] * (y - edge[1])
-
-        low = high = bisect_left(edges, 0, key=height_over_point)
-        while high < len(edges) and not height_over_point(edges[high]):
-            if edges[high][4] != point:  # the point touches this edge half way
-                targets.append(edges[high][4])
+def sweep(xs: Table, ys: Table, lefts: Table, rights: Table) -> Table:
+    """Three point numbers for each triangle, clockwise, from the columns of `events`."""
+    size = len(lefts) + 2
+    stacks = table(size, 0), table(size, 0), table(6 * size, 0), table(6 * size, 0)
+    funnels = _Funnels(xs, ys, stacks[0], stacks[1], stacks[2], stacks[3], table(9 * size, 0), table(3, 0))
+    # The edges that the sweep crosses, from below. Edges 2k and 2k + 1 bound a span, and name its funnels.
+    start, end, funnel, crossed = table(size, 0), table(size, 0), table(size, 0), 0
+    leaving, edge = table(size, 0), 0
+    for point in range(len(xs)):
+        low, high, count = 0, crossed, 0
+        while low < high:
+            middle = (low + high) // 2
+            if _turn(xs, ys, start[middle], end[middle], point) > 0:
+                low = middle + 1
+            else:
+                high = middle
+        while edge < len(lefts) and lefts[edge] == point:
+            count, edge = _insert(xs, ys, leaving, count, point, rights[edge]), edge + 1
+        while high < crossed and _turn(xs, ys, start[high], end[high], point) == 0:
+            if end[high] != point:  # the point touches this edge half way
+                count = _insert(xs, ys, leaving, count, point, end[high])
             high += 1
-        leaving = [(x, y, self.xs[end] - x, self.ys[end] - y, end) for end in targets]
-        if len(leaving) > 1:
-            leaving.sort(key=cmp_to_key(_steeper))
-        edges[low:high] = leaving
+        below, above = _passed(funnels, funnel, low, high, point)
+        shift = low + count - high
+        for column in (start, end, funnel):
+            _shift(column, high, crossed, shift)
+        crossed, high = crossed + shift, high + shift
+        for k in range(low, high):
+            start[k], end[k] = point, leaving[k - low]
+            if k % 2:
+                funnel[k] = below if k == low else funnel[k - 1]
+            else:
+                funnel[k] = above if k == high - 1 else _born(funnels, point)
+        if low % 2:
+            funnel[low - 1] = below
+        if high % 2:
+            funnel[high] = above
+    return funnels.corners[: funnels.counts[_CORNERS]]
 
-        met = self.spans[low // 2 : (high + 1) // 2]
-        if low == high and low % 2:
-            below, above = self._part(met[0], point)
-        else:
-            below = [self._extend(met[0], point, _UPPER)] if low % 2 else []
-            above = [self._extend(met[-1], point, _LOWER)] if high % 2 else []
-            for span in met[low % 2 : len(met) - high % 2]:
-                for funnel in span:
-                    self._add(funnel, point, -funnel.side)
-        born = [[_Funnel(point)] for _ in range((len(leaving) - len(below) - len(above)) // 2)]
-        spans = [below, *born, above] if leaving else [below + above]
-        self.spans[low // 2 : (high + 1) // 2] = [span for span in spans if span]
 
-    def _extend(self, span: list[_Funnel], point: int, side: int) -> _Funnel:
-        """Add a point on one side of a span. Of two funnels, that closes the one on this side."""
-        kept, closed = (span[0], span[-1]) if side == _UPPER else (span[-1], span[0])
-        if closed is not kept:
-            self._add(closed, point, -closed.side)
-        self._add(kept, point, side)
-        return kept
+def _turn(xs: Table, ys: Table, a: int, b: int, c: int) -> Any:
+    """Positive if point c lies to the left of the way from a to b."""
+    return (xs[b] - xs[a]) * (ys[c] - ys[a]) - (ys[b] - ys[a]) * (xs[c] - xs[a])
 
-    def _part(self, span: list[_Funnel], point: int) -> tuple[list[_Funnel], list[_Funnel]]:
-        """Part a span in two at a point inside it."""
-        if len(span) == 1:
-            fresh = _Funnel(span[0].chain[-1])
-            span = [fresh, span[0]] if span[0].side == _LOWER else [span[0], fresh]
-        self._add(span[0], point, _UPPER)
-        self._add(span[1], point, _LOWER)
-        return span[:1], span[1:]
 
-    def _add(self, funnel: _Funnel, point: int, side: int) -> None:
-        """Join a point to all of the chain that it can see."""
-        chain, xs, ys = funnel.chain, self.xs, self.ys
-        last, opposite = chain[-1], side != funnel.side
-        while len(chain) > 1:
-            a, b = chain[-2:]
-            turn = (xs[b] - xs[a]) * (ys[point] - ys[b]) - (ys[b] - ys[a]) * (xs[point] - xs[b])
-            if turn * side <= 0 and not opposite:
-                break
-            self.corners += (b, a, point) if funnel.side == _LOWER else (a, b, point)
-            chain.pop()
-        if opposite:
-            chain[0], funnel.side = last, side
-        chain.append(point)
+def _shift(column: Table, first: int, stop: int, shift: int) -> None:
+    if shift > 0:
+        for k in range(stop - 1, first - 1, -1):
+            column[k + shift] = column[k]
+    elif shift < 0:
+        for k in range(first, stop):
+            column[k + shift] = column[k]
+
+
+def _insert(xs: Table, ys: Table, leaving: Table, count: int, point: int, target: int) -> int:
+    """Add an edge to those that leave a point, in the order of their slopes."""
+    k = count
+    while k and _turn(xs, ys, point, leaving[k - 1], target) < 0:
+        leaving[k], k = leaving[k - 1], k - 1
+    leaving[k] = target
+    return count + 1
+
+
+def _passed(funnels: _Funnels, funnel: Table, low: int, high: int, point: int) -> tuple[int, int]:
+    """Pass a point that lies on the edges from `low` to `high`. Returns the funnels below and above it."""
+    below, above = funnel[low - 1] if low % 2 else -1, funnel[high] if high % 2 else -1
+    if low % 2 and low == high and below == above:  # it parts a span
+        fresh = _born(funnels, funnels.point[funnels.top[below]])
+        below, above = (fresh, above) if funnels.side[below] == _LOWER else (below, fresh)
+    for k in range(low, high):
+        if funnel[k] != below and funnel[k] != above and (k == low or funnel[k] != funnel[k - 1]):
+            _add(funnels, funnel[k], point, -funnels.side[funnel[k]])  # which closes it
+    if low % 2:
+        _add(funnels, below, point, _UPPER)
+    if high % 2:
+        _add(funnels, above, point, _LOWER)
+    return below, above
+
+
+def _born(funnels: _Funnels, point: int) -> Any:
+    funnel, node = funnels.counts[_FUNNELS], funnels.counts[_NODES]
+    funnels.counts[_FUNNELS], funnels.counts[_NODES] = funnel + 1, node + 1
+    funnels.top[funnel], funnels.side[funnel] = node, _LOWER
+    funnels.point[node], funnels.under[node] = point, -1
+    return funnel
+
+
+def _add(funnels: _Funnels, funnel: int, new: int, side: int) -> None:
+    """Join a point to all of the funnel that it can see."""
+    xs, ys, top, sides, point, under, corners, counts = funnels
+    node, opposite = top[funnel], side != sides[funnel]
+    last = point[node]
+    while under[node] >= 0:
+        a, b, at = point[under[node]], point[node], counts[_CORNERS]
+        if not opposite and _turn(xs, ys, a, b, new) * side <= 0:
+            break
+        corners[at], corners[at + 1] = (b, a) if sides[funnel] == _LOWER else (a, b)
+        corners[at + 2], counts[_CORNERS], node = new, at + 3, under[node]
+    if opposite:
+        point[node], sides[funnel] = last, side
+    top[funnel] = fresh = counts[_NODES]
+    point[fresh], under[fresh], counts[_NODES] = new, node, fresh + 1

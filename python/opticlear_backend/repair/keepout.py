@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..geometry.edges import Box, Boxes, Edges, among, area_of, boxes_of, edges_of, no_rows, rows_of, touching
 from ..geometry.regions import as_drawn, clipped_area
-from ..geometry.spatial import touched
+from ..geometry.spatial import enlarged, groups, touched
 from ..limits import Limits
 
 _ROOM = 2  # a clipped area still reaches beyond its window's box
@@ -27,6 +27,15 @@ class KeepOut:
     def wanted(self, markers: Boxes) -> NDArray[np.bool_]:
         """Which markers are to be repaired."""
         return ~self.frozen(markers) & (self._focus is None or touched(markers, self._focus))
+
+    def with_conflicts(self, markers: Boxes, reach: int) -> NDArray[np.bool_]:
+        """Those `wanted`, and the rest of their conflicts within `reach`: part of a neck has no cure."""
+        wanted = self.wanted(markers)
+        if self._focus is not None and not wanted.all():
+            near = np.flatnonzero(touched(markers, enlarged(markers[wanted], reach)) & ~self.frozen(markers))
+            conflict = groups(enlarged(markers[near], 1))
+            wanted[near] = np.isin(conflict, conflict[wanted[near]])
+        return wanted
 
     def holds(self, points: Boxes) -> NDArray[np.bool_]:
         """Which vertices, each given as a box of no size, must stay where they are."""

@@ -16,7 +16,7 @@ from ..limits import Limits
 from ..options import Options, Symmetry
 from ..outcome import Outcome
 from ..progress import Progress, silent
-from .effort import MAX_EFFORT, margin
+from .effort import MAX_EFFORT, margin, reach
 from .execution.dispatch import dispatching
 from .fallback import rebuilt
 from .keepout import KeepOut
@@ -94,7 +94,7 @@ def _solve_windows(state: "_State", passes: WindowPasses, last_resort: Cure | No
     for attempt in range(count):
         if effort == _LAST_RESORT and last_resort:
             state.cure("Edge bias", last_resort, keepout)
-        wanted = keepout.wanted(state.markers)
+        wanted = keepout.with_conflicts(state.markers, reach(rules, effort))
         if not wanted.any():
             return
         working, resting = state.parted(margin(rules, effort))

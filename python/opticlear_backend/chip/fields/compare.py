@@ -13,10 +13,12 @@ from ...drc import Violation
 from ...drc.kinds import Grid
 from ...drc.layer import Layer
 from ...drc.rule import GridRules
-from ...geometry.edges import rows_of
+from ...geometry.edges import Boxes, area_of, grown, rows_of
 from ...geometry.regions import clean_outline
 from ...geometry.rings import Rings
+from ...geometry.spatial import touched
 from ...geometry.topology.changes import Change, Pieces
+from ...geometry.topology.edits import Edits
 from ...geometry.topology.overlay import Event, ring_events
 from ...progress import Progress
 from ...repair.execution.dispatch import Call, Dispatch
@@ -87,17 +89,21 @@ def _compare(
     source: Texts, result: Texts, field: Field, rules: GridRules, within: str | None
 ) -> dict[str, Any]:
     layer, drawn = Layer(db.Region(polygons_in(source)), nm=rules.nm), db.Region(polygons_in(result))
-    merged = layer.merged, drawn.merged()
-    stretches = [Stretches(side, field) for side in merged]
-    # The two have different loose ends. An edge that both have is cut alike.
-    before, after = (clean_outline(side & db.Region(field.box(field.halo - 2))) for side in merged)
+    before, after = layer.merged, drawn.merged()
     old, new = Rings.of(before), Rings.of(after)
-    events = ring_events(old, new)
-    core = db.Region(field.box())
+    stretches = [Stretches(side, field) for side in (old, new)]
+    # Beyond the sight, the two have different loose ends.
+    core, sight = db.Region(field.box()), db.Region(field.box(field.halo - 2))
+    edits = Edits(old.edges, new.edges, grown(field.core, field.halo - 2))
+    places = edits.restructuring(rules.distance // 4 + 2)
+    events = (
+        ring_events(*(_seen(side, places, sight) for side in (layer.drawn, drawn))) if len(places) else []
+    )
     areas, move = [(before & core).area()], 0.0
     changes: list[Change] = []
     for added, part in ((True, after - before), (False, before - after)):
         part = part.interacting(core)
+        part = part if part.bbox().inside(sight.bbox()) else (part & sight).interacting(core)
         areas.append((part & core).area())
         if not part.is_empty():
             pieces = Pieces(part, added, old, new, events)
@@ -125,3 +131,10 @@ def _compare(
             for sort in (False, True)
         ],
     }
+
+
+def _seen(drawn: db.Region, places: Boxes, sight: db.Region) -> Rings:
+    """The outline in some boxes. An edge that both outlines have is cut alike."""
+    polygons = [polygon.downcast() for polygon in drawn.each()]
+    near = compress(polygons, touched(rows_of(polygon.bbox() for polygon in polygons), places))
+    return Rings.of(clean_outline(db.Region(list(near)).merged() & (area_of(places) & sight)))

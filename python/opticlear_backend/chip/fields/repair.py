@@ -12,10 +12,10 @@ import klayout.db as db
 import numpy as np
 
 from ...drc.rule import GridRules
-from ...geometry.edges import Box, Boxes, Indices, boxes_of, no_rows, rows_of, touching
+from ...geometry.edges import Box, Boxes, Indices, boxes_of, edges_of, rows_of, touching
 from ...geometry.regions import same_polygons
-from ...geometry.rings import Rings
-from ...geometry.spatial import enlarged, numbered, touched
+from ...geometry.spatial import enlarged, touched
+from ...geometry.topology.edits import Edits
 from ...io.fracture import MAX_VERTICES, writable
 from ...limits import Limits
 from ...options import Options, Symmetry
@@ -51,7 +51,7 @@ def in_pieces(
 
 
 def _cut(texts: Texts) -> list[Texts]:
-    return [texts_of(writable(db.Region(polygon), PIECE)) for polygon in polygons_in(texts)]
+    return [texts_of(writable(db.Region(polygon), PIECE, many=True)) for polygon in polygons_in(texts)]
 
 
 class FieldRepair:
@@ -149,15 +149,11 @@ def _repair(
             dropped[:], fresh = True, outcome.region
     return {
         "dropped": np.flatnonzero(dropped).tolist(),
-        "fresh": texts_of(writable(fresh, MAX_VERTICES if weld else PIECE)),
+        "fresh": texts_of(writable(fresh, MAX_VERTICES if weld else PIECE, many=True)),
         "figures": astuple(outcome.engine),
     }
 
 
 def _changed(before: db.Region, after: db.Region) -> Boxes:
     """Boxes around the edges that only one of two outlines has."""
-    old, new = Rings.of(before), Rings.of(after)
-    rings = [side.only(~side.among(other)) for side, other in ((old, new), (new, old))]
-    edges = np.vstack([no_rows(), *(side.edges for side in rings if len(side))])
-    label = numbered(edges)
-    return enlarged(boxes_of(edges[np.bincount(label)[label] == 1]), 1)
+    return enlarged(boxes_of(Edits(edges_of(before), edges_of(after)).edges), 1)

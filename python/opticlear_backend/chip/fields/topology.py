@@ -17,7 +17,7 @@ import numpy as np
 
 from ...geometry.edges import Indices, boxes_of, touching
 from ...geometry.rings import Rings
-from ...geometry.spatial import components, fingerprints, ring_successors
+from ...geometry.spatial import Forest, components, fingerprints, ring_successors
 from ...geometry.topology import overlay
 from ...geometry.topology.overlay import Event
 from .plan import Field
@@ -31,9 +31,9 @@ _KINDS = {  # by whether material was added: between two rings, of an island's r
 class Stretches:
     """The stretches of rings within a field's sight."""
 
-    def __init__(self, merged: db.Region, field: Field) -> None:
+    def __init__(self, rings: Rings, field: Field) -> None:
         self._field, self._reach = field, field.halo - 4
-        rings, sight = Rings.of(merged), field.box(self._reach)
+        sight = field.box(self._reach)
         self._edges = edges = rings.edges if len(rings) else np.empty((0, 4), np.int64)
         self._following = following = ring_successors(rings.sizes)
         self._seen = touching(edges, (sight.left, sight.bottom, sight.right, sight.top))
@@ -120,16 +120,10 @@ class WholeRings:
         ring = components(len(nodes), [(named, named[first[alike]])])
         total = np.bincount(ring[turning], turns, len(nodes))
         islands, holes = total < -np.pi, total > np.pi
-        root, hollow, events = list(range(len(nodes))), holes.tolist(), []
+        forest, hollow, events = Forest(), holes.tolist(), []
         for (event, _, _), pair in zip(links, ring[ends].reshape(-1, 2).tolist(), strict=True):
-            one, other = (_root(root, each) for each in pair)
+            one, other = map(forest.root, pair)
             events.append(replace(event, kind=_KINDS[event.added][0 if one != other else 1 + hollow[one]]))
-            root[other], hollow[one] = one, hollow[one] or hollow[other]
+            forest.link(other, one)
+            hollow[one] = hollow[one] or hollow[other]
         return int(islands.sum()), int(holes.sum()), events
-
-
-def _root(root: list[int], item: int) -> int:
-    while root[item] != item:
-        root[item] = root[root[item]]
-        item = root[item]
-    return item

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..edges import Floats, Indices, grown, touching
 from ..rings import Rings
-from ..spatial import groups, members, numbered, runs
+from ..spatial import Forest, groups, members, numbered, runs
 from .proximity import lengths, midpoints, within
 
 _CONTACT = 2  # units of the overlay, whose crossings are rounded
@@ -29,27 +29,6 @@ class Link(NamedTuple):
     first: int
     second: int
     shape: Any
-
-
-class Forest:
-    """Which things are linked already."""
-
-    def __init__(self) -> None:
-        self._parent: dict[int, int] = {}
-
-    def root(self, item: int) -> int:
-        while item in self._parent:
-            above = self._parent[item]
-            self._parent[item] = self._parent.get(above, above)
-            item = above
-        return item
-
-    def link(self, first: int, second: int) -> bool:
-        """Whether they were apart."""
-        first, second = self.root(first), self.root(second)
-        if first != second:
-            self._parent[first] = second
-        return first != second
 
 
 def links(pieces: Rings, cores: Rings, labels: Indices, wholes: Indices, used: set[int]) -> Iterator[Link]:
