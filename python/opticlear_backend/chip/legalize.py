@@ -3,9 +3,11 @@
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 
 import klayout.db as db
 
+from ..aside import aside
 from ..drc.layer import Layer
 from ..drc.rule import GridRules
 from ..geometry.edges import area_of, rows_of
@@ -24,7 +26,7 @@ from .cell_repair import repair_cells
 from .check import Checker, Verdict
 from .context_repair import ContextRepair
 from .difference import Difference, difference
-from .drawing import Drawing
+from .drawing import Drawing, Stamp
 from .fields.surface import Surface
 from .rewrite import clear, rewrite
 from .survey import Spread
@@ -87,8 +89,7 @@ def legalize_cell(
     if revise is None and (surface := Surface.of(tree, source, rules)) and surface.suits(options):
         before, (contents, outcomes, changes) = _in_fields(tree, surface, options, limits, progress)
     elif revise is None:
-        before = checker.verdict(tree, source)
-        contents, outcomes, changes = _repaired(tree, source, checker, before, options, limits, progress)
+        before, (contents, outcomes, changes) = _repaired(tree, source, checker, options, limits, progress)
     else:
         before = before or checker.verdict(tree, source)
         contents, outcomes = revise(tree)
@@ -124,36 +125,35 @@ def repair_again(
     if (surface := Surface.of(tree, source, rules)) and surface.suits(options):
         return _in_fields(tree, surface, options, limits, progress)[1][:2]
     checker = Checker(rules, limits.within, rough=True, layers=limits.context)
-    return _repaired(tree, source, checker, checker.verdict(tree, source), options, limits, progress)[:2]
+    return _repaired(tree, source, checker, options, limits, progress)[1][:2]
 
 
 def _repaired(
-    tree: Tree,
-    source: Spread,
-    checker: Checker,
-    before: Verdict,
-    options: Options,
-    limits: Limits,
-    progress: Progress,
-) -> _Result:
-    whole = options.paper or options.symmetry not in (Symmetry.AUTO, Symmetry.NONE)
+    tree: Tree, source: Spread, checker: Checker, options: Options, limits: Limits, progress: Progress
+) -> tuple[Verdict, _Result]:
+    rules, (first, *others) = checker.rules, tree.placements
+    if not others and not first.skipped:
+        with aside(partial(checker.verdict, tree, source), source.stamps[0].drawing.polygons) as verdict:
+            result = _flat(tree, source, (), rules, options, limits, progress)
+            return verdict(), result
+    before = checker.verdict(tree, source)
+    if options.paper or options.symmetry not in (Symmetry.AUTO, Symmetry.NONE):
+        return before, _flat(tree, source, before.skipped, rules, options, limits, progress)
     with dispatching(options):
-        if whole or (len(tree.placements) == 1 and not before.skipped):
-            return _flat(tree, source, before, checker.rules, options, limits, progress)
         if before.raw:
-            return _hierarchical(tree, source, before, checker, options, limits, progress)
+            return before, _hierarchical(tree, source, before, checker, options, limits, progress)
     stamps = list(source.stamps)
-    return tree.contents(), [], difference(stamps, stamps, checker.survey, checker.rules)
+    return before, (tree.contents(), [], difference(stamps, stamps, checker.survey, rules))
 
 
 def write_flat(cell: db.Cell, layer: int, region: db.Region) -> None:
     """Make `region` all that the layer has in the cell and below."""
     tree = Tree(cell, layer)
-    rewrite(tree, _all_on_top(tree, region), layer)
+    rewrite(tree, _all_on_top(tree, writable(region)), layer)
 
 
-def _all_on_top(tree: Tree, region: db.Region) -> list[Drawing]:
-    return [tree.drawings.of(writable(region))] + [tree.drawings.empty] * (len(tree.placements) - 1)
+def _all_on_top(tree: Tree, polygons: list[db.Polygon]) -> list[Drawing]:
+    return [tree.drawings.of(polygons)] + [tree.drawings.empty] * (len(tree.placements) - 1)
 
 
 def _in_fields(
@@ -170,7 +170,7 @@ def _in_fields(
 def _flat(
     tree: Tree,
     source: Spread,
-    before: Verdict,
+    skipped: Sequence[tuple[str, Stamp]],
     rules: GridRules,
     options: Options,
     limits: Limits,
@@ -178,12 +178,14 @@ def _flat(
 ) -> _Result:
     check_flat_size(tree.layout.cell(tree.top), tree.layer)
     drawn = source.flattened()
-    if before.skipped:
-        skipped = Spread([stamp for _, stamp in before.skipped]).flattened()
-        limits = replace(limits, keep=limits.keep + skipped.sized(rules.distance // 2))
-    outcome = legalize_region(drawn, rules, options, limits, progress)
-    changes = Difference.between(drawn, outcome.region, rules)
-    return _all_on_top(tree, outcome.region), [(outcome, 1)], changes
+    if skipped:
+        held = Spread([stamp for _, stamp in skipped]).flattened()
+        limits = replace(limits, keep=limits.keep + held.sized(rules.distance // 2))
+    with dispatching(options):
+        outcome = legalize_region(drawn, rules, options, limits, progress)
+    with aside(partial(writable, outcome.region), outcome.region.each()) as polygons:
+        changes = Difference.between(drawn, outcome.region, rules)
+        return _all_on_top(tree, polygons()), [(outcome, 1)], changes
 
 
 def _hierarchical(

@@ -4,6 +4,7 @@ from argparse import Namespace
 from contextlib import ExitStack
 from pathlib import Path
 
+from ..aside import spare_core
 from ..errors import InputError
 from ..io.atomic import check_writable, same_file, staged
 from ..pipeline.files import checked, legalized
@@ -31,7 +32,7 @@ def run_job(arguments: Namespace, progress: Progress) -> tuple[bool, str, list[s
         raise InputError("--choices cannot go with the optics, which steer all edges at once. Leave one out.")
     outputs = {flag: path for flag in _OUTPUTS if (path := getattr(arguments, flag, None)) is not None}
     _check_outputs(outputs, arguments)
-    with ExitStack() as files:
+    with spare_core(job.options.workers > 1), ExitStack() as files:
         run = checked(job, progress) if job.output is None else files.enter_context(legalized(job, progress))
         for flag, path in outputs.items():
             if flag != "output":

@@ -1,9 +1,11 @@
 """KLayout's verdict on a flat layer, at a cost that follows the violations."""
 
 from collections.abc import Iterable
+from functools import partial
 
 import klayout.db as db
 
+from ..aside import aside
 from ..geometry.regions import Index
 from .layer import Layer
 from .rule import Found, GridRules, Rule
@@ -36,13 +38,22 @@ def check(
         rough: Where many reports would be slow to count, list the suspects, which are some more.
     """
     layer = region if isinstance(region, Layer) else Layer(region, nm=rules.nm)
-    found = [each for rule in rules.checks for each in violations_of(rule, rule.reports(layer, rough))]
-    for rule in rules.checks if everywhere or not found else ():
-        for pairs in rule.other_reports(layer):
+    likely = everywhere or not rough  # a rough check is of a layer that is expected to fail
+    with aside(partial(_other_reports, layer, rules), layer.merged.each() if likely else ()) as other_reports:
+        found = [each for rule in rules.checks for each in violations_of(rule, rule.reports(layer, rough))]
+        for index, pairs in other_reports() if everywhere or not found else ():
+            rule = rules.checks[index]
             known = Index((each.box for each in found if each.rule is rule), rules.distance // 2)
-            further = [pair for pair in pairs.each() if not known.touches(pair.bbox())]
-            found += violations_of(rule, db.EdgePairs(further))
+            found += violations_of(rule, db.EdgePairs([p for p in pairs if not known.touches(p.bbox())]))
     return found
+
+
+def _other_reports(layer: Layer, rules: GridRules) -> list[tuple[int, list[db.EdgePair]]]:
+    return [
+        (index, list(map(db.EdgePair.dup, pairs.each())))
+        for index, rule in enumerate(rules.checks)
+        for pairs in rule.other_reports(layer)
+    ]
 
 
 def check_further(layer: Layer, rules: Iterable[Rule], thorough: bool = False) -> dict[Rule, Found]:

@@ -60,7 +60,7 @@ class Cores:
     def close(self) -> None:
         with self._lock:
             self._closed = True
-        self._pool.shutdown(wait=False, cancel_futures=True)
+        self._pool.shutdown(wait=sys.exc_info()[0] is None and not self._here, cancel_futures=True)
         for worker in self._workers:
             worker.close()
 
