@@ -79,3 +79,14 @@ def test_a_read_only_install_without_a_home(package, tmp_path, monkeypatch):
     assert run() == (11, False)
     monkeypatch.setattr(tempfile, "tempdir", str(package / "__pycache__"))
     assert run() == (11, False)
+
+
+def test_a_new_caller_can_be_compiled_on_cached_code(package):
+    run()
+    (package / "caller.py").write_text(
+        "from opticlear_backend.compiled import kernel\nfrom .loop import advance\n"
+        "@kernel\ndef twice(x):\n    return advance(advance(x))\n"
+    )
+    caller = importlib.import_module("sample.caller")
+    assert caller.twice(10) == 12 and caller.advance.stats.cache_hits
+    assert run() == (11, True)

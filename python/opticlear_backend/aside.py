@@ -25,7 +25,7 @@ T = TypeVar("T")
 
 MIN_VERTICES = 2000  # of a layer, from which its checks take longer than a fork
 _PARENT_DEATH_SIGNAL = 1  # PR_SET_PDEATHSIG
-_AS_TEXT = (db.Box, db.EdgePair, db.Point, db.Polygon)
+_AS_TEXT: tuple[Any, ...] = (db.Box, db.EdgePair, db.Point, db.Polygon)
 
 _spare: ContextVar[bool] = ContextVar("spare core", default=False)
 
@@ -107,7 +107,7 @@ class _Pickler(pickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         for index, kind in enumerate(_AS_TEXT):
             if isinstance(value, kind):
-                return _parsed, (index, kind.to_s(value))  # type: ignore[arg-type]
+                return _parsed, (index, kind.to_s(value))
         return NotImplemented
 
 

@@ -136,11 +136,13 @@ def cache_folder() -> str | None:
 
 
 def _compiler(**settings: Any) -> Callable[[Function], Function]:
+    settings |= {"no_cfunc_wrapper": True, "error_model": "numpy"}
+
     def decorate(function: Function) -> Function:
         # Numba's cache watches only a function's own file, so after an upgrade it would keep stale copies of
         # the functions and constants that it imports. So those go into its name, which is in the cache key.
         function.__qualname__ += "_" + _digest(Path(function.__globals__["__file__"]))[:8]
-        dispatcher: Any = njit(no_cfunc_wrapper=True, error_model="numpy", **settings)(function)
+        dispatcher: Any = njit(**settings)(function)
         if hasattr(dispatcher, "_cache"):  # not under NUMBA_DISABLE_JIT
             dispatcher._cache = _cache_of(function)
         return cast(Function, dispatcher)

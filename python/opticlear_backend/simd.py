@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 WIDTH = 8
 
-Vector = NDArray[np.float32]
+Vector = NDArray[Any]
 Singles = NDArray[np.float32]  # a flat, contiguous array
 Function = TypeVar("Function", bound=Callable[..., Any])
 

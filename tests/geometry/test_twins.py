@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from layouts import free_form
 from numba import njit
+from opticlear_backend import simd
 from opticlear_backend.drc import edge_pairs, edge_pairs_compiled, fusing, fusing_compiled
 from opticlear_backend.geometry import edges, edges_compiled
-from opticlear_backend.geometry.spatial import ring_successors
+from opticlear_backend.geometry.spatial import ring_successors, touched
 
 ROW = st.tuples(*[st.integers(-4, 4)] * 4)
 ROWS = st.lists(ROW, min_size=1, max_size=30).map(np.array)
@@ -55,3 +56,26 @@ def test_vertices_are_put_on_the_chords_of_the_fused_view(seed):
     off = moved[np.abs(moved - points).max(axis=1) > 1e-6]
     assert len(off) >= chords > 0
     assert all(min(edge_pairs.foot(x, y, chord)[0] for chord in view[:chords]) < 1e-9 for x, y in off)
+
+
+@given(ROWS, ROWS)
+def test_order_extent_and_boxes_that_touch(rows, others):
+    assert (edges_compiled.ordered(rows * 1.0, 2.0, -1.0) == edges.in_order(rows) + (2, -1, 2, -1)).all()
+    assert edges_compiled.extent(rows / 3) == edges.bounds(rows.reshape(-1, 2) / 3)
+    boxes = edges.boxes_of(rows), edges.boxes_of(others)
+    assert (edges_compiled.touch_any(*(each * 1.0 for each in boxes)) == touched(*boxes)).all()
+
+
+def vector_sums(numbers, start):
+    a, b = simd.load(numbers, start), simd.counting(-3.0) * simd.splat(0.7)
+    mixed = simd.if_below(a, b, simd.least(a, b) - a * b, simd.most(a, b) + b)
+    return simd.summed(mixed), simd.below(a, b), simd.lowest_bit(simd.below(a, b) | 512)
+
+
+compiled_vector_sums = njit(vector_sums)
+
+
+@given(st.lists(st.floats(-8, 8, width=32), min_size=12, max_size=12), st.integers(0, 4))
+def test_vectors_round_as_numpy_does(numbers, start):
+    numbers = np.array(numbers, np.float32)
+    assert compiled_vector_sums(numbers, start) == vector_sums(numbers, start)

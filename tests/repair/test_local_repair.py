@@ -5,7 +5,12 @@ import numpy as np
 import pytest
 from layouts import example, free_form, raw_violations
 from opticlear_backend import Rules
+from opticlear_backend.drc.markers import markers_of
 from opticlear_backend.geometry.edges import rings_of
+from opticlear_backend.limits import Limits
+from opticlear_backend.options import Options
+from opticlear_backend.repair import loop
+from opticlear_backend.repair.legalize import legalize_region
 from repairs import boxes, repaired, vertices
 
 
@@ -172,3 +177,14 @@ def test_a_corner_just_under_a_limit_of_90_degrees_is_repaired(length):
     source = db.Region(db.Polygon.from_s(f"(0,0;0,{length};301,{length};300,0)"))
     assert raw_violations(source, angle=90) == 1
     assert (repaired(source, Rules(width=70, space=70, angle=90)) ^ source).area() < max(300, length)
+
+
+def test_a_conflict_at_the_border_of_the_focus_is_repaired_whole(monkeypatch):
+    monkeypatch.setattr(loop, "rebuilt", lambda *_: pytest.fail("The solver was stuck"))
+    discs = db.Region([db.Polygon.ellipse(db.Box(x, 0, x + 400, 400), 64) for x in (0, 430, 2000, 2430)])
+    rules = Rules(70, 70).on_grid(0.001)
+    markers = markers_of(discs, rules)
+    limits = Limits(focus=np.array([[0, 0, 1000, markers[:, 1].min()]]))
+    result = legalize_region(discs, rules, Options(jobs=1), limits).region
+    left = markers_of(result.merged(), rules)
+    assert len(left) and left[:, 0].min() > 2000

@@ -52,7 +52,7 @@ def region_of(edges: Edges) -> db.Region:
     return db.Region(polygons).merged()
 
 
-def boxes_of(edges: Edges) -> Boxes:
+def boxes_of(edges: NDArray) -> NDArray:
     return np.hstack([np.minimum(edges[:, :2], edges[:, 2:]), np.maximum(edges[:, :2], edges[:, 2:])])
 
 

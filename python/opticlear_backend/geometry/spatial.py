@@ -13,7 +13,7 @@ _CHUNK = 1 << 19  # candidate pairs held at once
 _OUTWARD = np.array([-1, -1, 1, 1])
 
 
-def enlarged(boxes: Boxes, distance: int) -> Boxes:
+def enlarged(boxes: NDArray, distance: int) -> NDArray:
     return boxes + distance * _OUTWARD
 
 

@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..errors import InputError, is_finite
 from ..geometry.edges import Floats
 
 MAX_DENSITY_CELLS = 16_000_000
@@ -92,7 +92,7 @@ class PortSpot:
     name: str = ""
 
     def __post_init__(self) -> None:
-        if not (_is_number(self.x) and _is_number(self.y)):
+        if not (is_finite(self.x) and is_finite(self.y)):
             raise InputError(f"A port is at ({self.x!r}, {self.y!r}). Give two finite numbers.")
 
     @classmethod
@@ -144,9 +144,9 @@ class KeepOptics:
         if self.field not in list(Field):
             raise InputError(f"The field is {self.field!r}. Give 'hz' for TE light or 'ez' for TM light.")
         object.__setattr__(self, "field", Field(self.field))
-        if not _is_number(self.cladding_index) or self.cladding_index < 1:
+        if not is_finite(self.cladding_index) or self.cladding_index < 1:
             raise InputError(f"The cladding index is {self.cladding_index!r}. Give 1 or more, such as 1.444.")
-        if not _is_number(self.core_index) or self.core_index <= self.cladding_index:
+        if not is_finite(self.core_index) or self.core_index <= self.cladding_index:
             raise InputError(
                 f"The core index is {self.core_index!r}, so no light is guided. "
                 f"Give a number above the cladding index, {self.cladding_index:g}."
@@ -187,10 +187,6 @@ def real_array(values: object, axes: int = 2) -> Floats:
     return array.astype(np.float64)
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
 def _is_count(value: Any, least: int) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
 
@@ -200,7 +196,7 @@ def _is_pair(value: Any) -> bool:
 
 
 def _check_length(name: str, value: Any) -> None:
-    if not _is_number(value) or value < 1:
+    if not is_finite(value) or value < 1:
         raise InputError(f"The {name} is {value!r}. Give a length of at least 1, in nm and not µm.")
 
 
@@ -215,7 +211,7 @@ def _check_solves(solves: Any, least: int) -> None:
 
 
 def _check_grid(origin: Any, pitch: Any, shape: Any) -> None:
-    if not _is_pair(origin) or not all(map(_is_number, origin)):
+    if not _is_pair(origin) or not all(map(is_finite, origin)):
         raise InputError(f"The origin is {origin!r}. Give the lower left corner as (x, y) in nm.")
     _check_length("pitch", pitch)
     if not _is_pair(shape) or not all(_is_count(count, 1) for count in shape):
@@ -232,7 +228,7 @@ def _wavelengths(given: Any) -> tuple[float, ...]:
     if not values:
         raise InputError("No wavelength is given. Give at least one, in nm, such as 1550.")
     for value in values:
-        if not _is_number(value) or not _WAVELENGTHS[0] <= value <= _WAVELENGTHS[1]:
+        if not is_finite(value) or not _WAVELENGTHS[0] <= value <= _WAVELENGTHS[1]:
             raise InputError(
                 f"The wavelength is {value!r}. Give {_WAVELENGTHS[0]} to {_WAVELENGTHS[1]}, "
                 "in nm: 1550 for 1.55 µm."

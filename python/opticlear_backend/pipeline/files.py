@@ -1,6 +1,5 @@
 """A job from its input file to its verdict."""
 
-import hashlib
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,7 +24,7 @@ from .layers import judge, repair_layer
 from .loading import Loaded, load
 from .margins import Margins, Places, places_of, reported
 from .periodic import notes_on_period
-from .results import LayerRun, Repair, Run
+from .results import LayerRun, Repair, Run, sha256_of
 from .rounds import notes_on, repaired_to_deck
 from .selection import Target, amid, limits_of, output_layers, within_of
 
@@ -92,7 +91,7 @@ def _attempt(
     written = read_layout(path)
     result = written.cell(cell.name)
     layers, deck = _judged(job, result, targets, repairs, limits, progress)
-    return Run(job, written, result, layers, deck, digest, _sha256(path), 0.0)
+    return Run(job, written, result, layers, deck, digest, sha256_of(path), 0.0)
 
 
 def _judged(
@@ -131,12 +130,4 @@ def _open(job: Job, progress: Progress) -> tuple[Job, Loaded, str]:
         if target.filtered
     ]
     notes += notes_on_period(job, cell, targets)
-    return job, replace(loaded, targets=targets, notes=[*loaded.notes, *notes]), _sha256(Path(job.input))
-
-
-def _sha256(path: Path) -> str:
-    digest = hashlib.sha256()
-    with path.open("rb") as file:
-        while block := file.read(2**20):
-            digest.update(block)
-    return digest.hexdigest()
+    return job, replace(loaded, targets=targets, notes=[*loaded.notes, *notes]), sha256_of(job.input)

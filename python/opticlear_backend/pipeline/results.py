@@ -100,8 +100,16 @@ class Run:
 
     @cached_property
     def deck_sha256(self) -> str | None:
-        return self.job.deck and hashlib.sha256(Path(self.job.deck).read_bytes()).hexdigest()
+        return self.job.deck and sha256_of(self.job.deck)
 
     @property
     def clean(self) -> bool:
         return not self.deck_markers and (self.deck_decides or not self.violations)
+
+
+def sha256_of(path: str | Path) -> str:
+    digest = hashlib.sha256()
+    with open(path, "rb") as file:
+        while block := file.read(2**20):
+            digest.update(block)
+    return digest.hexdigest()

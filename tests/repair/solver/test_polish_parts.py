@@ -6,10 +6,12 @@ import klayout.db as db
 import numpy as np
 import pytest
 from layouts import free_form
+from numba import njit
 from opticlear_backend.geometry.edges import edges_of, region_of, touching
 from opticlear_backend.geometry.graft import closed, graft, zone_of_box
 from opticlear_backend.geometry.outline import Outline, area_between
 from opticlear_backend.geometry.symmetry import IDENTITY
+from opticlear_backend.repair.solver.costs import area_cost, spans_of
 from opticlear_backend.repair.solver.polish import Schedule
 from opticlear_backend.repair.solver.site import Bench
 from opticlear_backend.repair.solver.sites import Setting, Sites, Task
@@ -78,3 +80,17 @@ def test_the_running_score_equals_one_computed_afresh(seed):
     assert 0 < annealed.penalty < before.penalty
     assert annealed.penalty == recomputed.penalty
     assert annealed.score == pytest.approx(recomputed.score, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_edges_costs_add_up_to_the_area_that_differs(seed):
+    box = (0, 0, 1500, 1500)
+    target, other = (free_form(each).moved(100, 100) for each in (seed, seed + 10))
+    spans = spans_of(Outline.of_closed(edges_of(target), box).rows(1.0)[0])
+    total = sum(edge_cost(*spans, edge) for edge in map(tuple, (edges_of(other) * 1.0).tolist()))
+    assert total + target.area() == pytest.approx((target ^ other).area(), rel=0.002)
+
+
+@njit
+def edge_cost(spans, bands, edge):
+    return area_cost(spans, bands, 1.0, edge)

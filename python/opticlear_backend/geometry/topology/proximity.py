@@ -18,7 +18,7 @@ def lengths(edges: Edges | Floats) -> Floats:
     return np.hypot(*(edges[:, 2:] - edges[:, :2]).T)
 
 
-def distances(points: Floats, edges: Edges) -> Floats:
+def distances(points: Floats | Indices, edges: Edges) -> Floats:
     """From each point to the edge in the same row."""
     (x, y), (dx, dy) = (points - edges[:, :2]).T, (edges[:, 2:] - edges[:, :2]).T.astype(float)
     along = np.clip((x * dx + y * dy) / np.maximum(dx * dx + dy * dy, 1), 0, 1)

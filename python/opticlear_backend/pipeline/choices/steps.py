@@ -10,7 +10,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import klayout.db as db
 
@@ -24,6 +23,7 @@ from ...options import Symmetry
 from ...progress import Progress
 from ...repair.effort import reach
 from ..job import Job
+from ..results import sha256_of
 from ..selection import Target, default_layers
 from .file import Action, Step, read_choices
 from .restoring import restored
@@ -112,7 +112,7 @@ def _remember(memory: dict, key: object, value: object) -> None:
 
 def _problem(job: Job, target: Target, limits: Limits) -> str:
     """A digest of all that decides a result, but for the steps."""
-    digest = hashlib.sha256(Path(job.input).read_bytes())
+    digest = hashlib.sha256(sha256_of(job.input).encode())
     areas = {"keep": limits.keep, **limits.context}
     focus = None if limits.focus is None else limits.focus.tolist()
     settings = job.cell, job.reading, job.skip_cells, job.options, target.layer, target.grid_rules

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...drc.edge_pairs_compiled import EDGES, violating_pairs
 from ...drc.rule import GridRules
-from ...geometry.edges import Box, bounds, grown, in_order
-from ...geometry.edges_compiled import near, touch_any, without
+from ...geometry.edges import Box, bounds, grown
+from ...geometry.edges_compiled import near, ordered, touch_any, without
 from ...geometry.outline import Outline, area_between
 from ...geometry.spatial import enlarged
 from ...geometry.symmetry import IDENTITY, group_of, held, mapped_box, on_grid
@@ -38,7 +38,9 @@ def solve_window(window: Window, rules: GridRules, options: Options, threads: in
     """The patch that repairs the window's markers, as far as it can. `threads` never changes it."""
     shift = np.array([value - value % rules.grid for value in window.box[:2]] * 2, float)
     box = bounds((window.box - shift).reshape(2, 2))
-    outline, target = (Outline.seen_through(in_order(e - shift), box) for e in (window.edges, window.source))
+    outline, target = (
+        Outline.seen_through(ordered(e - shift, 0.0, 0.0), box) for e in (window.edges, window.source)
+    )
     markers = window.markers - shift
     free = grown(box, reach(rules, window.effort) - margin(rules, window.effort))
     keep = Outline.of_closed(window.keep - shift, box)
