@@ -15,6 +15,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -37,14 +38,17 @@ def run(*command: object, remedy: str = "") -> None:
         sys.exit(status)
 
 
-def succeeds(*command: object) -> bool:
+def succeeds(*command: object, folder: Path | None = None) -> bool:
     try:
-        return subprocess.run([str(word) for word in command], capture_output=True).returncode == 0
+        return (
+            subprocess.run([str(word) for word in command], capture_output=True, cwd=folder).returncode == 0
+        )
     except OSError:
         return False
 
 
-def install(extra: str) -> None:
+def install(extra: str, lazily: bool = False) -> None:
+    """Compiling every module of torch and its kin takes long, so `lazily` leaves each to its first use."""
     stamp = VENV / f"opticlear-{extra}.stamp"
     wanted = hashlib.sha256(os.fsencode(ROOT) + (ROOT / "pyproject.toml").read_bytes()).hexdigest()
     if not succeeds(PYTHON, "-m", "pip", "--version"):
@@ -53,9 +57,8 @@ def install(extra: str) -> None:
     elif stamp.is_file() and stamp.read_text() == wanted:
         return
     remedy = "The installation failed, for the reason that pip gives above. Run this again to go on with it."
-    # Compiling every module of torch and its kin would take longer than compiling those that get used.
-    lazily = ["--no-compile"] if extra == "dev" else []
-    run(PYTHON, "-m", "pip", "install", "--quiet", *lazily, "--editable", f".[{extra}]", remedy=remedy)
+    flags = ["--quiet", *["--no-compile"] * lazily]
+    run(PYTHON, "-m", "pip", "install", *flags, "--editable", f".[{extra}]", remedy=remedy)
     stamp.write_text(wanted)
 
 
@@ -84,10 +87,23 @@ def demo() -> None:
     print(f"The command is {PROGRAMS / 'opticlear'}")
 
 
+def compile_repair() -> None:
+    """Once, or each test process would do it for itself."""
+    with tempfile.TemporaryDirectory() as folder:
+        words = "legalize", ROOT / "examples" / "bend.gds", "-o", Path(folder, "bend.gds")
+        succeeds(PYTHON, "-m", "opticlear_backend", *words, folder=ROOT / "python")
+
+
 def test(arguments: list[str]) -> None:
-    with ThreadPoolExecutor(1) as pool:
+    with ThreadPoolExecutor(2) as pool:
         programs = pool.submit(install_test_programs)
-        install("dev")
+        fresh = not (VENV / "opticlear-dev.stamp").is_file()
+        install("optics", lazily=True)
+        if fresh:
+            pool.submit(compile_repair)
+        install("dev", lazily=True)
+        if fresh:
+            succeeds(PYTHON, "-c", "import kornia, triton")  # which compiles their modules
         programs.result()
     run(
         PYTHON, "-m", "pytest", *(arguments or ["--numprocesses=auto", "--maxprocesses=4", "--dist=loadfile"])

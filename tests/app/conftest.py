@@ -19,7 +19,7 @@ def display(klayout):
 
 
 @pytest.fixture(scope="session")
-def editor(display, tmp_path_factory):
+def editor(display, fork_server, tmp_path_factory):
     """One editor for most tests. Its backend is the real one, behind a hook that a test can fill."""
     folder = tmp_path_factory.mktemp("éditeur à part")
     python = backend_script(folder / "mon python" / "python")
@@ -27,7 +27,8 @@ def editor(display, tmp_path_factory):
     leaks = {"PYTHONHOME": "/nowhere", "PYTHONPATH": folder / "leak"}
     (folder / "leak").mkdir()
     (folder / "leak" / "argparse.py").write_text("raise SystemExit('PYTHONPATH has leaked')")
-    with Application(new_home(folder), display, OPTICLEAR_PYTHON=python) as application:
+    programs = {"OPTICLEAR_PYTHON": python} | ({"OPTICLEAR_KLAYOUT": fork_server} if fork_server else {})
+    with Application(new_home(folder), display, **programs) as application:
         application(f"os.environ.update({ {name: str(value) for name, value in leaks.items()}!r})")
         application.hook = python.with_name("python.hook")
         yield application

@@ -27,6 +27,7 @@ input(7, 0).output("No metal", "Layer 7 is not offered")
 
 
 @pytest.mark.skipif(not shutil.which("klayout"), reason="needs the KLayout application")
+@pytest.mark.usefixtures("quick_decks")
 def test_a_deck_sees_the_result_and_any_marker_of_its_own_is_not_clean():
     Path("foundry.drc").write_text(DECK)
     draw("in.gds", {"1/0": CLOSE, "7/0": [db.Box(0, 1000, 200, 1200)]})

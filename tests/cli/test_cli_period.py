@@ -40,6 +40,7 @@ def test_shapes_beyond_the_period_come_in_on_its_other_side():
 
 
 @pytest.mark.skipif(not find_klayout(), reason="needs the KLayout application")
+@pytest.mark.usefixtures("quick_decks")
 def test_a_deck_judges_the_tiling_and_not_the_cut():
     Path("deck.drc").write_text('input(1, 0).width(70.nm).output("W")\ninput(1, 0).space(70.nm).output("S")')
     draw("halves.gds", [db.Box(0, 100, 40, 300), db.Box(460, 100, 500, 300)])

@@ -11,7 +11,7 @@ from layouts import example, free_form
 from opticlear_backend.drc.seams import seams
 from opticlear_backend.geometry.edges import edges_of
 from opticlear_backend.geometry.regions import clean_outline
-from opticlear_backend.io.fracture import triangulate, writable
+from opticlear_backend.io.fracture.pieces import triangulate, writable
 from opticlear_backend.io.writing import save_layout
 
 

@@ -16,7 +16,7 @@ from opticlear_klayout.request import from_saved
 RECORDS = {path.stem: json.loads(path.read_text("utf-8")) for path in sorted(observe.HERE.glob("*.json"))}
 NEEDS_KLAYOUT = pytest.mark.skipif(not shutil.which("klayout"), reason="needs the KLayout application")
 
-pytestmark = pytest.mark.usefixtures("in_tmp_path")
+pytestmark = pytest.mark.usefixtures("in_tmp_path", "quick_decks")
 
 
 @pytest.fixture(params=RECORDS)

@@ -37,6 +37,15 @@ def test_the_counts_are_kept_where_the_default_changes_them(name):
     assert counts(result.region) == counts(source)
 
 
+@pytest.mark.parametrize(("gap", "size", "y"), [(3, 8, 230), (5, 10, 230), (8, 20, 200), (12, 14, 230)])
+@pytest.mark.parametrize("void", [False, True])
+def test_a_speck_grows_away_from_its_neighbours_place(gap, size, y, void):
+    source = boxes((210 - size, y, 210, y + size), (210 + gap, 200, 400, 400))
+    source = boxes((-200, -200, 800, 800)) - source if void else source
+    result = legalize(source, RULES, dbu=0.001, keep_topology=True, jobs=1)
+    assert raw_violations(result.region) == 0 and counts(result.region) == counts(source)
+
+
 def test_where_there_is_no_room_the_violation_stays_and_says_why():
     """Two pillars would need 210 nm, and the hole that must not grow leaves them 180."""
     source = (

@@ -118,6 +118,7 @@ def test_notes_are_in_every_report_and_warnings_survive_quiet(monkeypatch):
 
 
 @pytest.mark.skipif(not shutil.which("klayout"), reason="needs the KLayout application")
+@pytest.mark.usefixtures("quick_decks")
 def test_a_deck_gives_the_verdict_unless_the_user_adds_a_rule():
     Path("fab.drc").write_text('report("Fab")\ninput(1, 0).space(0.04).output("space", "Too close")\n')
     ran = opticlear("check", draw("in.gds", CLOSE), "--rules", "fab.drc", *REPORTS)

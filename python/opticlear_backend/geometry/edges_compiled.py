@@ -104,7 +104,7 @@ def extent(edges: Floats) -> Box:
     """The twin of `bounds`, for the ends of some edges."""
     left, bottom, right, top = np.inf, np.inf, -np.inf, -np.inf
     for i in range(len(edges)):
-        for k in (0, 2):
+        for k in range(0, 4, 2):
             left, right = min(left, edges[i, k]), max(right, edges[i, k])
             bottom, top = min(bottom, edges[i, k + 1]), max(top, edges[i, k + 1])
     return math.floor(left), math.floor(bottom), math.ceil(right), math.ceil(top)
@@ -184,10 +184,7 @@ def touch_any(boxes: Floats, others: Floats) -> NDArray[np.bool_]:
 def without_rings(edges: Floats, island: float, hole: float) -> Floats:
     """The edges, less the islands and the holes that have less than these areas."""
     ring, areas = rings(edges, successors(edges))
-    kept, count = np.empty_like(edges), 0
+    small = np.empty(len(edges), np.bool_)
     for i in range(len(edges)):
-        if ring[i] < 0 or not -hole < areas[ring[i]] < island:
-            for column in range(4):
-                kept[count, column] = edges[i, column]
-            count += 1
-    return kept[:count]
+        small[i] = ring[i] >= 0 and -hole < areas[ring[i]] < island
+    return selected(edges, small, False)

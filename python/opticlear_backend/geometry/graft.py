@@ -104,8 +104,8 @@ def _graft(
                     direction, _, share = crossing(edges, i, zone[z, 0], zone[z, 1], zone[z, 2], zone[z, 3])
                     if direction != 0:
                         px, py = _cut_point(edges, i, share, grid)
-                        found = _note(cuts, found, share, px, py, -direction)
-                found = _note(cuts, found, 2.0, edges[i, 2], edges[i, 3], 0)
+                        found = _note(cuts, found, share, px, py, -1.0 * direction)
+                found = _note(cuts, found, 2.0, edges[i, 2], edges[i, 3], 0.0)
                 for k in range(found):
                     if inside == wanted:
                         count = _emit(out, count, x, y, cuts[k, 1], cuts[k, 2])
@@ -121,9 +121,9 @@ def _graft(
                     direction, along, share = crossing(edges, i, ax, ay, bx, by)
                     if direction != 0:
                         px, py = _cut_point(edges, i, share, grid)
-                        found = _note(cuts, found, along, px, py, direction if wanted else -direction)
+                        found = _note(cuts, found, along, px, py, (2.0 * wanted - 1) * direction)
             found = _note(
-                cuts, found, 2.0, np.floor(bx / grid + 0.5) * grid, np.floor(by / grid + 0.5) * grid, 0
+                cuts, found, 2.0, np.floor(bx / grid + 0.5) * grid, np.floor(by / grid + 0.5) * grid, 0.0
             )
             x, y = np.floor(ax / grid + 0.5) * grid, np.floor(ay / grid + 0.5) * grid
             for k in range(found):

@@ -76,7 +76,7 @@ def _images(edges: Floats, maps: Floats) -> Floats:
         mirrored = maps[g, 0] * maps[g, 3] < maps[g, 1] * maps[g, 2]
         for i in range(len(edges)):
             row = g * len(edges) + (len(edges) - 1 - i if mirrored else i)
-            for k in (0, 2):
+            for k in range(0, 4, 2):
                 x, y, column = edges[i, k], edges[i, k + 1], 2 - k if mirrored else k
                 found[row, column] = maps[g, 0] * x + maps[g, 1] * y + maps[g, 4] + 0.0
                 found[row, column + 1] = maps[g, 2] * x + maps[g, 3] * y + maps[g, 5] + 0.0

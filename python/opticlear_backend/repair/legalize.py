@@ -1,6 +1,5 @@
 """Legalize flat geometry: by local repair, or by the published flow."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -19,7 +18,6 @@ from ..outcome import EngineFigures, Outcome
 from ..progress import Progress, silent
 
 _NO_LIMITS = Limits()
-_TOPOLOGY_TURNS = 4
 
 
 def legalize_region(
@@ -41,24 +39,10 @@ def legalize_region(
 
         legalize = partial(repair_further, legalize=legalize)  # type: ignore[assignment]
     if options.keep_topology:
-        return _keeping_topology(source, rules, options, limits, legalize)
+        from .topology import keeping_topology
+
+        return keeping_topology(source, rules, options, limits, legalize)
     return legalize(source, rules, options, limits)
-
-
-def _keeping_topology(
-    source: db.Region, rules: GridRules, options: Options, limits: Limits, legalize: Callable[..., Outcome]
-) -> Outcome:
-    """The solver keeps the topology by itself. Where a cut or a rounding has not, the source is kept."""
-    from ..geometry.topology import events
-
-    for turn in range(_TOPOLOGY_TURNS):
-        outcome = legalize(source, rules, options, limits)
-        found = events(source, outcome.region)
-        if not found:
-            return outcome
-        places = [db.Polygon(event.box.enlarged(1 + turn * rules.distance)) for event in found]
-        limits = replace(limits, keep=limits.keep + db.Region(places))
-    return Outcome(source)
 
 
 def _by_plain_rules(

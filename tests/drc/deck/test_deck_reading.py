@@ -13,7 +13,7 @@ from opticlear_backend.rule_files.ini import rule_set_of, text_of
 from opticlear_backend.rules import Rules
 
 pytestmark = [
-    pytest.mark.usefixtures("in_tmp_path"),
+    pytest.mark.usefixtures("in_tmp_path", "quick_decks"),
     pytest.mark.skipif(not find_klayout(), reason="needs the KLayout application"),
 ]
 

@@ -11,7 +11,7 @@ from layouts import EXAMPLES, free_form, raw_violations
 from opticlear_backend.drc.deck.application import find_klayout
 
 pytestmark = [
-    pytest.mark.usefixtures("in_tmp_path"),
+    pytest.mark.usefixtures("in_tmp_path", "quick_decks"),
     pytest.mark.skipif(not find_klayout(), reason="needs the KLayout application"),
 ]
 EUCLIDEAN = db.Metrics.Euclidian

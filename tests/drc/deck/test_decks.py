@@ -92,6 +92,7 @@ def test_our_deck_in_the_application():
 
 @application
 @pytest.mark.parametrize("words", [["--replace"], []])
+@pytest.mark.usefixtures("quick_decks")
 def test_a_foundry_deck_sees_the_legalized_geometry(words):
     source = free_form(3, size=600)
     assert raw_violations(source, 58, 68) > 0
@@ -116,6 +117,7 @@ def test_a_foundry_deck_sees_the_legalized_geometry(words):
 
 
 @application
+@pytest.mark.usefixtures("quick_decks")
 def test_a_deck_with_files_of_its_own_several_reports_and_deep_mode():
     layout = read_layout(draw("in.gds", ONE_FALSE_ONE_TRUE, cell="größe 1"))
     top = layout.top_cell()

@@ -162,7 +162,10 @@ def anneal(chain: Chain, schedule: Schedule, maps: Floats, focus: Box) -> None:
 @kernel
 def load(blank: Any, loose: Floats, ground: Ground) -> Chain:
     """A chain of the `loose` edges amid the fixed ones, with a copy of the state `blank`."""
-    edges, keepout = np.concatenate((loose, ground.fixed)), ground.keepout
+    edges, keepout = np.empty((len(loose) + len(ground.fixed), 4)), ground.keepout
+    for i in range(len(edges)):  # np.concatenate takes seconds to compile
+        for k in range(4):
+            edges[i, k] = loose[i, k] if i < len(loose) else ground.fixed[i - len(loose), k]
     size = (3 * len(loose) + 2 * len(ground.fixed) + 2 * len(keepout) + 128) & -32
     lanes = np.zeros(size // WIDTH * LANES, np.float32)
     for i in range(size):

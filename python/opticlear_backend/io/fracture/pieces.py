@@ -1,4 +1,4 @@
-r"""Cut polygons into the form that files can hold, without moving the outline.
+r"""Pieces without holes, and with few enough vertices.
 
 GDS and OASIS have no holes, and GDS limits a polygon's vertices. KLayout's writer cuts along straight lines
 and rounds where they meet the outline, which bends slanted edges and can break a rule. Here every cut runs
@@ -19,9 +19,9 @@ import klayout.db as db
 import numpy as np
 from numpy.typing import NDArray
 
-from ..drc.fusing import disturbing
-from ..geometry.edges import Edges, edges_of
-from ..geometry.regions import clean_outline
+from ...drc.fusing import disturbing
+from ...geometry.edges import Edges, edges_of
+from ...geometry.regions import clean_outline
 from . import gluing, triangles
 
 MAX_VERTICES = 4000
@@ -56,9 +56,9 @@ def triangulate(outline: Edges, compiled: bool = False) -> tuple[NDArray[np.int6
 def _run(loop: Callable[..., Any], compiled: bool, tables: list[NDArray[np.int64]], *numbers: int) -> Any:
     if not compiled:
         return loop(*(each.tolist() for each in tables), *numbers)
-    from . import fracture_compiled
+    from . import loops_compiled
 
-    return getattr(fracture_compiled, loop.__name__)(*map(np.ascontiguousarray, tables), *numbers)
+    return getattr(loops_compiled, loop.__name__)(*map(np.ascontiguousarray, tables), *numbers)
 
 
 def _cut(polygon: db.Polygon, max_vertices: int, compiled: bool) -> list[db.Polygon]:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..compiled import kernel, twins
-from ..geometry.edges import Indices
+from ...compiled import kernel, twins
+from ...geometry.edges import Indices
 from . import gluing, triangles
 
 

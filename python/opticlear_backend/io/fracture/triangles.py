@@ -9,14 +9,14 @@ in the same pass. Events are points and not corners, so outlines may touch thems
     o      \  span                    that cannot be triangulated yet. Where two spans meet, the new span
     ----------------- lower edge      keeps both funnels until its next vertex closes or parts them.
 
-The loops index flat tables and no more, so that `fracture_compiled` can compile them for large polygons.
+The loops index flat tables and no more, so that `loops_compiled` can compile them for large polygons.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..geometry.edges import Edges, Indices
+from ...geometry.edges import Edges, Indices
 
 Table = Any  # of whole numbers: a list, or in compiled code an array
 
