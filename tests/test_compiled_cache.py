@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import subprocess
 import sys
 import tempfile
 
@@ -90,3 +91,19 @@ def test_a_new_caller_can_be_compiled_on_cached_code(package):
     caller = importlib.import_module("sample.caller")
     assert caller.twice(10) == 12 and caller.advance.stats.cache_hits
     assert run() == (11, True)
+
+
+def test_cached_code_allocates_and_frees_without_the_compiler(package):
+    (package / "ramp.py").write_text(
+        "import numpy as np\nfrom opticlear_backend.compiled import kernel\n"
+        "@kernel\ndef ramp(count):\n    return np.zeros(count) + np.arange(count)\n"
+    )
+    script = (
+        "from sample.ramp import ramp; from numba import njit; first = ramp(4).tolist()\n"
+        "print(first, len(ramp.stats.cache_hits), njit(lambda: ramp(5).sum())(), ramp(3).tolist())"
+    )
+    for hits in (0, 1):
+        ran = subprocess.run(
+            [sys.executable, "-c", script], cwd=package.parent, capture_output=True, text=True
+        )
+        assert ran.stdout.strip() == f"[0.0, 1.0, 2.0, 3.0] {hits} 10.0 [0.0, 1.0, 2.0]", ran.stderr

@@ -2,10 +2,12 @@
 
 import contextlib
 import hashlib
+import io
 import os
 import pickle
 import re
 import stat
+import sys
 import tempfile
 import zlib
 from collections.abc import Callable
@@ -63,7 +65,7 @@ class _CheckedCode(CompileResultCacheImpl):
         code, checksum = stored
         if zlib.crc32(code) != checksum:
             return None
-        payload, symbols = pickle.loads(code)
+        payload, symbols = _Unpickler(io.BytesIO(code)).load()
         if symbols is None:
             return super().rebuild(context, payload)
         # Reading the bitcode takes most of the time, and only compiling a caller needs it.
@@ -72,6 +74,35 @@ class _CheckedCode(CompileResultCacheImpl):
         result = super().rebuild(context, ((name, kind, (machine_code, _no_bitcode())), *rest))
         result.library._get_module_for_linking = cache(partial(llvm.parse_bitcode, bitcode))
         return result
+
+
+class _Unpickler(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        quick = version_info.short in _QUICK_LOAD_TESTED and name == "_rebuild_env"
+        return _environment if quick else super().find_class(module, name)
+
+
+def _environment(module: str, constants: list[Any], name: str) -> Any:
+    """As Numba restores it, but without importing the function's module, which only object mode reads."""
+    from numba.core import environment
+
+    found = environment.lookup_environment(name)
+    if found is None:
+        found = environment.Environment(
+            vars(sys.modules[module]) if module in sys.modules else {"__name__": module}
+        )
+        found.consts[:], found.env_name = constants, name
+        environment.Environment._memo[name] = found
+    return found
+
+
+@cache
+def _link_runtime() -> None:
+    """Cached code has its own copy of the runtime's compiled part, so it needs only the part that is in C."""
+    from numba.core.runtime._nrt_python import c_helpers
+
+    for name, address in c_helpers.items():
+        llvm.add_symbol(name if name.startswith("_") else f"NRT_{name}", address)
 
 
 @cache
@@ -85,13 +116,10 @@ class _HealingCache(FunctionCache):
     _impl_class = _CheckedCode
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        from numba.core.runtime import rtsys
-
         with contextlib.suppress(Exception):  # a damaged pickle can raise anything
             if version_info.short not in _QUICK_LOAD_TESTED:
                 return super().load_overload(signature, context)
-            # Cached code needs only the runtime. Loading the whole compiler takes a third of a short run.
-            rtsys.initialize(context)
+            _link_runtime()  # loading the whole compiler would take a third of a short run
             return self._load_overload(signature, context)
         return None
 
