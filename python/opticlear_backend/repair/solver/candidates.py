@@ -30,7 +30,10 @@ DRAFT_PIXELS = {Engine.RULE: 12, Engine.DIFF: 35}
 _REDRAW_PIXELS = 35
 _SPECK = 0.4  # of the least legal area: a smaller island or hole is always cheaper to drop than to grow
 _LEAST, _TRIANGLE = 0.7, 60.0  # above this angle limit, a legal ring has that share of its rule squared
-_CLOSE_SECOND = 0.3  # a runner-up within this share of the changed area is finished too
+_CLOSE_SECOND = 0.3  # a runner-up is finished within this share of the change, or of a square rule distance
+_FINISH_GAIN = 0.1  # squares of the rule distance: what a long polish may take off a sketch's cost
+_LARGE = 0.25, 1.0  # squares of the rule distance: the change of a large site, at the first and second look
+_MANY_EDGES = 40  # of a large start
 _HOPELESS = 1.5  # a start that has changed this many times what the best sketch costs is not polished
 _TYPICAL = 0.14  # squares of the rule distance: the change for which the temperatures are stated
 _SLIGHT = 0.04  # squares of the rule distance: a repair this cheap needs no alternatives
@@ -47,6 +50,7 @@ class Settle:
         drafted: The engine's outline of the whole window. Without it, R redraws the site as it stands.
         afresh: Also start from the target, not only from the outline as it stands.
         effort: The level, which rises each time that this place is stuck.
+        overlap: How many sites cover a place in this one, on average.
     """
 
     conflict: Conflict
@@ -55,6 +59,7 @@ class Settle:
     afresh: bool = False
     effort: int = 0
     seed: int = 0
+    overlap: float = 1.0
 
     def __call__(self, site: Site) -> Floats | None:
         if self.options.keep_topology:
@@ -63,45 +68,62 @@ class Settle:
         if self.options.keep_topology and self.effort < MAX_EFFORT:
             bench.anchor()
         standing = bench.standing()
-        slight = _SLIGHT * site.rules.distance**2
-        if self.afresh and not standing.penalty and bench.changed < slight:
+        if self.afresh and not standing.penalty and bench.changed < _SLIGHT * site.rules.distance**2:
             return None
-        tried, floor = set(), standing.cost - bench.changed
+        sketches = self._sketches(bench, standing)
+        best = self._finished(bench, standing, sketches[:3]) if sketches else standing
+        return None if best is standing else best.edges
+
+    def _sketches(self, bench: Bench, standing: Trial) -> list[Trial]:
+        """Each start that can still win, after a short polish, the best first."""
+        slight, floor = _SLIGHT * bench.site.rules.distance**2, standing.cost - bench.changed
+        keeps, tried = self.options.keep_topology, set()
         sketches: list[Trial] = []
         for rank, start in enumerate(self._starts(bench)):
-            if start is None or (self.options.keep_topology and not bench.same_topology(start)):
+            if start is None or (keeps and not bench.same_topology(start)):
                 continue
-            edges = start if self.options.keep_topology else bench.without_rings(start, _SPECK)
+            edges = start if keeps else bench.without_rings(start, _SPECK)
             if (key := ordered(edges, 0.0, 0.0).tobytes()) in tried:
                 continue
             tried.add(key)
-            if rank > 1 and sketches and not self.effort and not self.options.keep_topology:
+            if rank > 1 and sketches and not self.effort and not keeps:
                 least = min(sketch.score for sketch in sketches) - floor
                 if bench.changed_area(edges) > _HOPELESS * least + slight:
                     continue
-            if sketch := bench.polish(edges, _SKETCH):
+            if sketch := bench.polish(edges, self._shortened(_SKETCH, len(edges) / _MANY_EDGES)):
                 sketches.append(sketch)
                 if not self.afresh and not sketch.penalty and sketch.cost < standing.cost + slight:
                     break  # no other topology can save much
-        sketches.sort(key=lambda trial: trial.score)
+        return sorted(sketches, key=lambda trial: trial.score)
+
+    def _finished(self, bench: Bench, standing: Trial, sketches: list[Trial]) -> Trial:
+        """The best of the standing outline and of the sketches that deserve a long polish."""
+        square, changed = bench.site.rules.distance**2, bench.changed_area(sketches[0].edges)
         # A leftover gets a small site of its own later, so legality is not worth any price at first.
-        price = _LEFTOVER * site.rules.distance**2 * bench.urgency
+        price = _LEFTOVER * square * bench.urgency
 
         def worth(trial: Trial) -> float:
             return trial.score + (price if trial.penalty else 0)
 
-        best, changed = standing, bench.changed_area(sketches[0].edges) if sketches else 0
-        margin, schedule = _CLOSE_SECOND * changed, _FIRST if self.drafted and not self.afresh else _FINISH
+        schedule, large = _FIRST if self.drafted and not self.afresh else _FINISH, _LARGE[self.afresh]
+        schedule = self._shortened(schedule, changed / square / large)
         if not self.effort:  # heat would only shake a small repair apart
-            size = max(0.0, changed if self.afresh else changed - bench.changed) / site.rules.distance**2
+            size = max(0.0, changed if self.afresh else changed - bench.changed) / square
             schedule = schedule._replace(hot=schedule.hot * min(1.5, max(0.3, (size / _TYPICAL) ** 0.5)))
-        for k, sketch in enumerate(sketches[:3]):
-            if k and not best.penalty and (k > 1 or sketch.score > sketches[0].score + margin):
+        best, close = standing, sketches[0].score + _CLOSE_SECOND * min(changed, square)
+        for k, sketch in enumerate(sketches):
+            if k and not best.penalty and (k > 1 or sketch.score > close):
                 break
+            if k and not self.effort and sketch.cost > worth(best) + _FINISH_GAIN * square:
+                continue
             trial = bench.polish(sketch.edges, schedule)
             firm = bench.polish(trial.edges, _FIRM) if trial and trial.penalty else None
             best = min(filter(None, (best, trial, firm)), key=worth)
-        return None if best is standing else best.edges
+        return best
+
+    def _shortened(self, schedule: Schedule, excess: float) -> Schedule:
+        """For a site that is `excess` times a large one, as far as other sites polish its ground too."""
+        return schedule._replace(sweeps=round(schedule.sweeps / min(max(1, excess) ** 0.5, self.overlap)))
 
     def _hidden(self, site: Site) -> bool:
         """Whether a conflict that is left over cannot be seen in the site.

@@ -24,8 +24,9 @@ from ...drc.rule import GridRules
 from ...geometry.edges import Box, Floats, Indices, grown
 from ...geometry.edges_compiled import extent, near, rings, successors, touch_any
 
-_MOST_EDGES = 400  # a conflict with more is cut into pieces, as a site's cost grows with the square of this
-_PIECE = 7  # rule distances
+# A conflict with more edges is cut into pieces. One topology for all of it would be wrong somewhere.
+_MOST_EDGES = 60
+_PIECE = 3  # rule distances
 
 
 class Throat(NamedTuple):

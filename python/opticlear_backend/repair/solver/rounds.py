@@ -11,6 +11,7 @@ import numpy as np
 from ...geometry.edges import Box, Floats, bounds, grown
 from ...geometry.edges_compiled import touches
 from ...geometry.outline import Outline
+from ...geometry.spatial import clipped, pairs
 from ...geometry.symmetry import images
 from ...options import Options
 from ..effort import LEVELS
@@ -42,12 +43,15 @@ class Rounds:
         with self._sites(near) as sites:
             rules, ignored = self.setting.rules, self.setting.ignored
             conflicts = self._distinct(find_conflicts(sites.outline.edges, rules, ignored))
-            sites.run(
-                [self._task(Settle(conflict, self.options, drafted)) for conflict in conflicts], self.pool
-            )
+            overlaps = _overlaps([grown(each.box, LEVELS[0].zone * rules.distance) for each in conflicts])
+            first = [
+                Settle(conflict, self.options, drafted, overlap=overlap)
+                for conflict, overlap in zip(conflicts, overlaps, strict=True)
+            ]
+            sites.run([self._task(work) for work in first], self.pool)
             left = self._distinct(find_conflicts(sites.outline.edges, rules, ignored))
             sites.run([self._task(Settle(conflict, self.options, seed=1)) for conflict in left], self.pool)
-            again = [Settle(conflict, self.options, drafted, afresh=True, seed=2) for conflict in conflicts]
+            again = [replace(work, afresh=True, seed=2) for work in first]
             sites.run([replace(self._task(work), claim=None) for work in again], self.pool)
 
     def mend(self, effort: int = 0, suspects: Iterable[Conflict] = ()) -> bool:
@@ -130,6 +134,16 @@ class Rounds:
         )
         yield sites
         self.outline = outline.with_edges(rejoin(sites.outline.edges, families))
+
+
+def _overlaps(zones: list[Box]) -> list[float]:
+    """For each zone, how many cover a place in it, on average. That includes itself."""
+    boxes = np.array(zones, np.int64).reshape(-1, 4)
+    own, other = pairs(boxes, boxes)
+    common, whole = (
+        (rows[:, 2:] - rows[:, :2]).prod(axis=1) for rows in (clipped(boxes[other], boxes[own]), boxes)
+    )
+    return list((np.bincount(own, common, len(boxes)) / whole).tolist())
 
 
 def suspect(box: Box) -> Conflict:
