@@ -8,7 +8,7 @@ from layouts import free_form
 from numba import njit
 from opticlear_backend import simd
 from opticlear_backend.drc import edge_pairs, edge_pairs_compiled, fusing, fusing_compiled
-from opticlear_backend.geometry import edges, edges_compiled
+from opticlear_backend.geometry import edges, edges_compiled, spatial, spatial_compiled
 from opticlear_backend.geometry.spatial import ring_successors, touched
 
 ROW = st.tuples(*[st.integers(-4, 4)] * 4)
@@ -64,6 +64,22 @@ def test_order_extent_and_boxes_that_touch(rows, others):
     assert edges_compiled.extent(rows / 3) == edges.bounds(rows.reshape(-1, 2) / 3)
     boxes = edges.boxes_of(rows), edges.boxes_of(others)
     assert (edges_compiled.touch_any(*(each * 1.0 for each in boxes)) == touched(*boxes)).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_boxes_that_touch(seed, monkeypatch):
+    random = np.random.default_rng(seed)
+    corners = random.integers(-300, 300, (760, 2))
+    boxes = np.hstack([corners, corners + random.integers(0, 8 * seed + 8, corners.shape)])
+    few, crowd = boxes[:60], boxes[60:]
+    expected = np.array([edges.touching(crowd, box) for box in few])
+    found = []
+    for hits in (spatial.hits, spatial_compiled.hits):
+        monkeypatch.setattr(spatial, "_quickest_hits", lambda hits=hits: hits)
+        found.append([np.transpose(each).tolist() for each in spatial.pair_chunks(boxes)])
+        assert sorted(np.transpose(spatial.pairs(few, crowd)).tolist()) == np.argwhere(expected).tolist()
+        assert (touched(few, crowd) == expected.any(axis=1)).all()
+    assert found[0] == found[1] and expected.any() and not expected.all()
 
 
 def vector_sums(numbers, start):

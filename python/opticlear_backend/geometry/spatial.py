@@ -1,6 +1,7 @@
 """Which boxes touch, and which form groups: the only spatial index that windows and chips need."""
 
-from collections.abc import Iterable, Iterator
+import sys
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,8 @@ from .edges import Box, Boxes, Indices
 Pairs = tuple[Indices, Indices]
 
 _CHUNK = 1 << 19  # candidate pairs held at once
+_CROWD = 256
+_COMPILED = f"{__package__}.edges_compiled"
 _OUTWARD = np.array([-1, -1, 1, 1])
 
 
@@ -84,9 +87,12 @@ def pairs(first: Boxes, second: Boxes) -> Pairs:
 
 def touched(boxes: Boxes, others: Boxes) -> NDArray[np.bool_]:
     """Which of `boxes` touch any of `others`."""
-    found = np.zeros(len(boxes), np.bool_)
-    for index, _ in pair_chunks(boxes, others):
-        found[index] = True
+    # Where the others crowd, a few of them touch nearly all that any does.
+    crowded = len(others) > max(_CROWD, len(boxes))
+    found = touched(boxes, others[::16]) if crowded else np.zeros(len(boxes), np.bool_)
+    rest = np.flatnonzero(~found)
+    for index, _ in pair_chunks(boxes[rest] if crowded else boxes, others):
+        found[rest[index]] = True
     return found
 
 
@@ -117,20 +123,38 @@ class _Strips:
         index, rank = runs((boxes[:, 3] - bottom) // height - lowest + 1)
         start = (lowest[index] + rank) * width + boxes[index, 0] - left
         order = np.argsort(start, kind="stable")
-        self.index, self.start, self.lowest = index[order], start[order], rank[order] == 0
-        self.end = self.start + (boxes[:, 2] - boxes[:, 0])[self.index]
-        self.bottom, self.top = boxes[self.index, 1], boxes[self.index, 3]
+        index, self.start = index[order], start[order]
+        self.end = self.start + (boxes[:, 2] - boxes[:, 0])[index]
+        self.rows = np.empty((len(index), 4), np.int64)
+        self.rows.T[:] = index, boxes[:, 1][index], boxes[:, 3][index], rank[order] == 0
 
     def scan(self, other: "_Strips", begin: Indices) -> Iterator[Pairs]:
         counts = np.searchsorted(other.start, self.end, "right") - begin
         cuts = (np.flatnonzero(np.diff(np.cumsum(counts) // _CHUNK)) + 1).tolist()
+        find = _quickest_hits()
         for low, high in zip([0, *cuts], [*cuts, len(counts)], strict=True):
-            i, rank = runs(counts[low:high])
-            i += low
-            j = begin[i] + rank
-            hit = (self.bottom[i] <= other.top[j]) & (other.bottom[j] <= self.top[i])
-            hit &= self.lowest[i] | other.lowest[j]
-            yield self.index[i[hit]], other.index[j[hit]]
+            yield find(self.rows[low:high], other.rows, begin[low:high], counts[low:high])
+
+
+def _quickest_hits() -> Callable[..., Pairs]:
+    """The compiled twin, if compiled code is loaded anyway. A mere check should not wait for Numba."""
+    if _COMPILED not in sys.modules:
+        return hits
+    from . import spatial_compiled
+
+    return spatial_compiled.hits
+
+
+def hits(one: Indices, other: Indices, begin: Indices, counts: Indices) -> Pairs:
+    """The pairs between each row of `one` and the `counts` rows of `other` from `begin`.
+
+    A row is a box in a strip: its index, its bottom, its top, and whether the strip is its lowest.
+    """
+    i, rank = runs(counts)
+    j = begin[i] + rank
+    (first, bottom, top, lowest), (second, low, high, base) = one.T, other.T
+    hit = (bottom[i] <= high[j]) & (low[j] <= top[i]) & (lowest[i] | base[j] > 0)
+    return first[i[hit]], second[j[hit]]
 
 
 def components(count: int, links: Iterable[Pairs]) -> Indices:

@@ -7,10 +7,9 @@ import numpy as np
 
 from ..drc.rule import GridRules
 from ..errors import InputError
-from ..geometry.edges import Boxes, Floats, area_of, boxes_of, edges_of, region_of
+from ..geometry.edges import Boxes, Floats, boxes_of, edges_of, region_of
 from ..geometry.edges_compiled import shared
-from ..geometry.regions import as_drawn
-from ..geometry.spatial import enlarged, touched
+from ..geometry.spatial import touched
 from ..geometry.symmetry import (
     folds,
     group_of,
@@ -24,7 +23,7 @@ from ..geometry.symmetry import (
 )
 from ..limits import Limits
 from ..options import Symmetry
-from .ports import port_areas
+from .ports import port_areas, trouble_at
 
 _ROUNDED = 0.05  # the share of the edges that rounding may have left without an image
 
@@ -58,8 +57,7 @@ def constraints_of(
         maps = maps[[mapped_box(within, row) == within for row in maps]]
     if limits.focus is not None and symmetry is Symmetry.AUTO:
         maps = group_within(maps[[_keeps_focus(limits.focus, row) for row in maps]])
-    trouble = as_drawn(area_of(enlarged(markers, 1)))
-    pinned, ends = port_areas(source, limits.pins, trouble, rules)
+    pinned, ends = port_areas(source, limits.pins, markers, rules)
     keep = (limits.keep + pinned + ends).merged()
     if symmetry is Symmetry.AUTO:
         source, maps = _detected(source, maps, rules, keep)
@@ -79,7 +77,8 @@ def constraints_of(
         outline = edges_of(keep).astype(float)
         mirrored = region_of(images(outline, maps).astype(np.int64))
         # Keeping the images too holds the symmetry, but must not shelter a violation that could be repaired.
-        if symmetry is Symmetry.AUTO and not (mirrored - keep).interacting(trouble).is_empty():
+        more = mirrored - keep
+        if symmetry is Symmetry.AUTO and not more.interacting(trouble_at(more, markers)).is_empty():
             maps = held(maps, (outline, outline))
         else:
             keep = mirrored

@@ -59,13 +59,13 @@ class Dispatch:
         self._lock = Lock()
 
     def patches(
-        self, windows: Iterable[Window], count: int, rules: GridRules, options: Options
+        self, windows: Iterable[Window], markers: int, rules: GridRules, options: Options
     ) -> Iterator[tuple[int, Patch]]:
-        """Solve `count` windows, and yield each one's index and patch as it is done.
+        """Solve windows with so many `markers` in all, and yield each one's index and patch as it is done.
 
         Windows are drawn from `windows` only as workers come free, so few are in memory at a time.
         """
-        threads = max(1, options.workers // count)
+        cores = options.workers
         symmetry = Symmetry.NONE if options.symmetry is Symmetry.NONE else Symmetry.AUTO
         options = replace(options, jobs=1, scheduler=None, checkpoint=None, symmetry=symmetry)
         running: dict[Future[Patch], tuple[bytes, list[tuple[int, Edges]]]] = {}
@@ -80,6 +80,7 @@ class Dispatch:
         for index, window in enumerate(windows):
             window, shift = _normalized(window, rules)
             key = _key(window, rules, options)
+            threads = max(1, round(cores * len(window.markers) / markers))
             with self._lock:
                 found = self._known.get(key) or self._stored(key)
                 found = self._known[key] = found or self.workers.submit(window, rules, options, threads)

@@ -75,8 +75,8 @@ class WindowPasses:
                     polish,
                 )
 
-        patches = {}
-        for index, patch in self.dispatch.patches(windows(), len(jobs), self.rules, self.options):
+        patches, total = {}, sum(len(job.markers) for job in jobs)
+        for index, patch in self.dispatch.patches(windows(), total, self.rules, self.options):
             patches[index] = patch
             self._done += 1
             self.progress("repair", self._done, self._total)
