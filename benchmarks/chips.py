@@ -256,7 +256,7 @@ def surface(side: float, compare_jobs: bool) -> str:
                 f"{max(workers):.0f}" if workers else "",
             )
         )
-    header = "surface", "jobs", "before", "after", "s", "speed-up (1.8 on two)", "CPU ms per µm² (11.3)"
+    header = "surface", "jobs", "before", "after", "s", "speed-up (1.8 on two)", "CPU ms per µm²"
     text = table((*header, "main MB (under 1,000)", "a worker's MB"), rows)
     return f"{text}\n\n{estimate(side, run.cpu_seconds, main[1])}" if workers else text
 
