@@ -63,6 +63,15 @@ def test_a_wire_is_widened_only_under_a_window(wire_turn, window_turn):
     assert result.count() == 1 and ((result ^ wire) - window.sized(100)).sized(-1).is_empty()
 
 
+def test_turns_that_do_not_agree_are_not_called_clean():
+    """At this slant, the pad at the window's edge and the space beside it undo each other."""
+    wire = boxes((-1500, -45, 1500, 45)).transformed(db.ICplxTrans(1, 29, False, 0, 0))
+    window, rules = boxes((-500, -700, 500, 700)), RULES.with_rule("width", 130, angle=80, on="self & 7/0")
+    result = legalize(wire, rules, dbu=0.001, jobs=1, layers={"7/0": window})
+    narrow = (result.region & window).width_check(130, False, EUCLIDEAN, 80).count()
+    assert result.clean == (narrow + raw_violations(result.region) == 0) == (not result.violations)
+
+
 def test_a_sliver_under_a_window_is_trimmed():
     slab, window = boxes((0, 0, 1010, 900)), boxes((1000, 200, 2000, 700))
     result = repaired(slab, RULES.with_rule("width", 130, angle=80, on="self & 7/0"), layers={"7/0": window})
