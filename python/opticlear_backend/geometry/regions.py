@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..bounds import check_extent
-from .edges import Boxes, among, edges_of, region_of, rings_of
+from .edges import Boxes, among, edges_of, region_of, rings_of, rows_of
+from .spatial import touched
 
 _MAX_MERGES = 8
 
@@ -79,6 +80,16 @@ class Index(db.Shapes):
 
     def touches(self, box: db.Box) -> bool:
         return any(True for _ in self.each_touching(box))
+
+
+def parted_by(region: db.Region, boxes: Boxes) -> tuple[db.Region, db.Region]:
+    """The polygons whose bounding boxes touch one of `boxes`, and the others."""
+    polygons = [polygon.downcast() for polygon in region.each()]
+    near = touched(rows_of(polygon.bbox() for polygon in polygons), boxes)
+    if near.all():
+        return region, db.Region()
+    working, resting = (db.Region([polygons[k] for k in np.flatnonzero(part)]) for part in (near, ~near))
+    return working, resting
 
 
 def clipped_area(polygons: Iterable[db.Polygon], frame: db.Box, within: db.Box | None) -> db.Region:

@@ -11,7 +11,7 @@ import numpy as np
 from ..compiled import brief
 from ..options import Symmetry
 from .edges import Box, Floats
-from .edges_compiled import shared
+from .edges_compiled import shared, without
 
 IDENTITY = np.array([[1.0, 0, 0, 1, 0, 0]])
 _MATRICES = {
@@ -152,7 +152,7 @@ def fold(before: Floats, after: Floats, maps: Floats, grid: int, spot: Floats) -
         if flow:
             return None
     edges = np.concatenate([edges, np.reshape(links, (-1, 4))])
-    edges = edges[~shared(edges, edges[:, [2, 3, 0, 1]].copy())]
+    edges = without(edges, edges[:, [2, 3, 0, 1]].copy())
     return edges if holds_for(edges, maps) else None
 
 

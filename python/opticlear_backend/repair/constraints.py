@@ -8,7 +8,7 @@ import numpy as np
 from ..drc.rule import GridRules
 from ..errors import InputError
 from ..geometry.edges import Boxes, Floats, boxes_of, edges_of, region_of
-from ..geometry.edges_compiled import shared
+from ..geometry.edges_compiled import without
 from ..geometry.spatial import touched
 from ..geometry.symmetry import (
     folds,
@@ -101,11 +101,11 @@ def _detected(source: db.Region, maps: Floats, rules: GridRules, keep: db.Region
 def _nearly_holds(edges: Floats, row: Floats) -> bool:
     """Cutting holes for GDS and merging shapes round a few vertices, differently on either side."""
     image = mapped(edges, row)
-    odd = image[~shared(image, edges)]
+    odd = without(image, edges)
     if len(odd) > _ROUNDED * len(edges):
         return False
     # The two outlines differ by closed slivers: the image's odd edges, and the source's run backwards.
-    slivers = np.vstack([odd, edges[~shared(edges, image)][:, [2, 3, 0, 1]]]).astype(np.int64)
+    slivers = np.vstack([odd, without(edges, image)[:, [2, 3, 0, 1]]]).astype(np.int64)
     return all(region_of(part).sized(-1).is_empty() for part in (slivers, slivers[:, [2, 3, 0, 1]]))
 
 

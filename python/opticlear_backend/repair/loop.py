@@ -10,8 +10,8 @@ import numpy as np
 from ..drc.markers import markers_of
 from ..drc.rule import GridRules
 from ..geometry.edges import Boxes, edges_of, region_of, rows_of
-from ..geometry.regions import same_polygons
-from ..geometry.spatial import enlarged, touched
+from ..geometry.regions import parted_by, same_polygons
+from ..geometry.spatial import enlarged
 from ..limits import Limits
 from ..options import Options, Symmetry
 from ..outcome import Outcome
@@ -121,7 +121,7 @@ class _State:
 
     def parted(self, distance: int) -> tuple[db.Region, db.Region]:
         """The polygons that may come within `distance` of a marker, and the others."""
-        return _parted(self.region, enlarged(self.markers, distance))
+        return parted_by(self.region, enlarged(self.markers, distance))
 
     def cure(self, name: str, step: Cure, keepout: KeepOut) -> None:
         if len(wanted := self.markers[keepout.wanted(self.markers)]):
@@ -137,13 +137,4 @@ class _State:
             return
         self.region = (working + resting).merged()
         boxes = enlarged(rows_of(polygon.bbox() for polygon in working.each()), self.rules.distance)
-        self.markers = markers_of(_parted(self.region, boxes)[0].merged(), self.rules)
-
-
-def _parted(region: db.Region, boxes: Boxes) -> tuple[db.Region, db.Region]:
-    polygons = [polygon.downcast() for polygon in region.each()]
-    near = touched(rows_of(polygon.bbox() for polygon in polygons), boxes)
-    if near.all():
-        return region, db.Region()
-    working, resting = (db.Region([polygons[k] for k in np.flatnonzero(part)]) for part in (near, ~near))
-    return working, resting
+        self.markers = markers_of(parted_by(self.region, boxes)[0].merged(), self.rules)

@@ -14,9 +14,8 @@ from ...drc.kinds import Grid
 from ...drc.layer import Layer
 from ...drc.rule import GridRules
 from ...geometry.edges import Boxes, area_of, grown, rows_of
-from ...geometry.regions import clean_outline
+from ...geometry.regions import clean_outline, parted_by
 from ...geometry.rings import Rings
-from ...geometry.spatial import touched
 from ...geometry.topology.changes import Change, Pieces
 from ...geometry.topology.edits import Edits
 from ...geometry.topology.overlay import Event, ring_events
@@ -135,6 +134,5 @@ def _compare(
 
 def _seen(drawn: db.Region, places: Boxes, sight: db.Region) -> Rings:
     """The outline in some boxes. An edge that both outlines have is cut alike."""
-    polygons = [polygon.downcast() for polygon in drawn.each()]
-    near = compress(polygons, touched(rows_of(polygon.bbox() for polygon in polygons), places))
-    return Rings.of(clean_outline(db.Region(list(near)).merged() & (area_of(places) & sight)))
+    near = parted_by(drawn, places)[0]
+    return Rings.of(clean_outline(near.merged() & (area_of(places) & sight)))

@@ -15,7 +15,7 @@ from ...drc.rule import GridRules
 from ...geometry.edges import Box, Boxes, Indices, boxes_of, edges_of, rows_of, touching
 from ...geometry.regions import same_polygons
 from ...geometry.spatial import enlarged, touched
-from ...geometry.topology.edits import Edits
+from ...geometry.topology.edits import differing
 from ...io.fracture import MAX_VERTICES, writable
 from ...limits import Limits
 from ...options import Options, Symmetry
@@ -156,4 +156,4 @@ def _repair(
 
 def _changed(before: db.Region, after: db.Region) -> Boxes:
     """Boxes around the edges that only one of two outlines has."""
-    return enlarged(boxes_of(Edits(edges_of(before), edges_of(after)).edges), 1)
+    return enlarged(boxes_of(differing(edges_of(before), edges_of(after))[0]), 1)

@@ -7,15 +7,19 @@ from ..edges import Box, Boxes, Edges, Indices, boxes_of, touching
 from ..spatial import components, enlarged, groups, hulls, numbered
 
 
+def differing(old: Edges, new: Edges) -> tuple[Edges, NDArray[np.bool_]]:
+    """The edges that only one of two outlines has, and which of them are the new one's."""
+    both = np.vstack([old, new])
+    label = numbered(both)
+    single = np.bincount(label)[label] == 1
+    return both[single], np.flatnonzero(single) >= len(old)
+
+
 class Edits:
     """An edit is a connected set of edges that only one outline has. Those that miss `sight` are left out."""
 
     def __init__(self, old: Edges, new: Edges, sight: Box | None = None) -> None:
-        both = np.vstack([old, new])
-        label = numbered(both)
-        single = np.bincount(label)[label] == 1
-        self.edges: Edges = both[single]
-        self._new = np.flatnonzero(single) >= len(old)
+        self.edges, self._new = differing(old, new)
         self._label()
         if sight is not None and len(self.edges):
             seen = touching(hulls(boxes_of(self.edges), self._edit), sight)[self._edit]

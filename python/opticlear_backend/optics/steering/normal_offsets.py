@@ -22,7 +22,7 @@ from ...drc.fusing_compiled import fused
 from ...drc.rule import GridRules
 from ...geometry.cutting import cut_exactly
 from ...geometry.edges import Box, Edges, Floats, Indices, grown, touching
-from ...geometry.edges_compiled import rings, shared, successors
+from ...geometry.edges_compiled import rings, successors, without
 from ...geometry.outline import Outline
 from ...geometry.period import Period
 from ...geometry.symmetry import images
@@ -157,7 +157,7 @@ class NormalOffsets:
         for retry in range(_RETRIES):
             climb_towards(climb, goals)
             chords = self._close_chords()
-            chords = chords[~shared(chords, self._excused)]
+            chords = without(chords, self._excused)
             if not len(chords):
                 break
             culprits = self._orbits_at(chords, retry // 3 * self.rules.distance // 2)

@@ -60,6 +60,7 @@ class Cores:
     def close(self) -> None:
         with self._lock:
             self._closed = True
+        # Idle threads must be gone before `aside` can fork. Busy ones would hold up an interruption.
         self._pool.shutdown(wait=sys.exc_info()[0] is None and not self._here, cancel_futures=True)
         for worker in self._workers:
             worker.close()

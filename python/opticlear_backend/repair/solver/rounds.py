@@ -43,7 +43,7 @@ class Rounds:
         with self._sites(near) as sites:
             rules, ignored = self.setting.rules, self.setting.ignored
             conflicts = self._distinct(find_conflicts(sites.outline.edges, rules, ignored))
-            overlaps = _overlaps([grown(each.box, LEVELS[0].zone * rules.distance) for each in conflicts])
+            overlaps = _overlaps([self._zone(conflict, 0) for conflict in conflicts])
             first = [
                 Settle(conflict, self.options, drafted, overlap=overlap)
                 for conflict, overlap in zip(conflicts, overlaps, strict=True)
@@ -102,10 +102,12 @@ class Rounds:
         ends = conflict.spans.reshape(-1, 2)
         return not (len(setting.keep.edges) and kept(np.tile(ends, 2), setting.keep).all())
 
+    def _zone(self, conflict: Conflict, effort: int) -> Box:
+        return grown(conflict.box, LEVELS[effort].zone * self.setting.rules.distance)
+
     def _task(self, work: Settle) -> Task:
-        distance = self.setting.rules.distance
-        zone = grown(work.conflict.box, LEVELS[work.effort].zone * distance)
-        return Task(zone, work, grown(bounds(work.conflict.places), 0.2 * distance))
+        claim = grown(bounds(work.conflict.places), 0.2 * self.setting.rules.distance)
+        return Task(self._zone(work.conflict, work.effort), work, claim)
 
     def _distinct(self, conflicts: list[Conflict]) -> list[Conflict]:
         """One conflict of each set of mirror images."""

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from ...drc.rule import GridRules
 from ...geometry.cutting import even_cuts
 from ...geometry.edges import Floats
-from ...geometry.edges_compiled import shared, touches
+from ...geometry.edges_compiled import shared, touches, without
 from ...geometry.symmetry import mapped
 
 _FINE = 0.2  # an edge that touches a kept area is cut this much finer, so that little of it is locked
@@ -45,7 +45,7 @@ def with_pieces(edges: Floats, families: list[Floats]) -> Floats:
     """The edges, with each that has a family replaced by its pieces."""
     wholes = np.reshape([(*pieces[0, :2], *pieces[-1, 2:]) for pieces in families], (-1, 4))
     present = [pieces for pieces, found in zip(families, shared(wholes, edges), strict=True) if found]
-    return np.concatenate([edges[~shared(edges, wholes)], *present])
+    return np.concatenate([without(edges, wholes), *present])
 
 
 def rejoin(edges: Floats, families: list[Floats]) -> Floats:
@@ -59,4 +59,4 @@ def rejoin(edges: Floats, families: list[Floats]) -> Floats:
         for pieces, alive in zip(families, survivors, strict=False)
         for start, stop in np.flatnonzero(np.diff(alive, prepend=False, append=False)).reshape(-1, 2).tolist()
     ]
-    return np.concatenate([edges[~shared(edges, cut)], np.reshape(joined, (-1, 4))])
+    return np.concatenate([without(edges, cut), np.reshape(joined, (-1, 4))])
